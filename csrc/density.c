@@ -1,0 +1,261 @@
+/* The bivariate density at any point: closed forms where there are any, else the kernel. */
+#include "density.h"
+
+#include <math.h>
+#include <string.h>
+
+#define LARGEST_TOTAL 1e290 /* keeps weight * log(cell) finite */
+
+static void check_weights(mvb_model *model, const double alpha[4]) {
+    double total = alpha[0] + alpha[1] + alpha[2] + alpha[3];
+    model->zeros = 0;
+    model->status = MVB_OK;
+    for (int i = 0; i < 4; i++) {
+        double weight = model->alpha[i] = alpha[i];
+        if (!(weight >= 0 && isfinite(total))) {
+            model->zeros = 4;
+            model->status = MVB_OK;
+            memset(model->alpha, 0, sizeof model->alpha);
+            return;
+        }
+        if (weight == 0) {
+            model->zeros++;
+            continue;
+        }
+        if (weight < MVB_MIN_WEIGHT || weight > MVB_MAX_WEIGHT)
+            model->status = MVB_OUT_OF_RANGE;
+        if (total > LARGEST_TOTAL)
+            weight *= LARGEST_TOTAL / total;
+        model->alpha[i] = weight > MVB_MIN_WEIGHT ? weight : MVB_MIN_WEIGHT;
+    }
+}
+
+void mvb_model_init(mvb_model *model, const double alpha[4]) {
+    check_weights(model, alpha);
+    memset(model->constant, 0, sizeof model->constant);
+    if (model->zeros)
+        return;
+    mvb_batch batch;
+    batch.count = 4;
+    for (int k = 0; k < MVB_WIDEST; k++)
+        for (int i = 0; i < 4; i++)
+            batch.weight[i][k] = model->alpha[mvb_cell(k % 4, i)];
+    mvb_kernel->density_constants(&batch);
+    memcpy(model->constant, batch.constant, sizeof model->constant);
+}
+
+mvb_point mvb_fold(double x, double y) {
+    double high = x > y ? x : y, low = x > y ? y : x;
+    double excess = (high - 1) + low; /* exact wherever it is small */
+    mvb_point point = {excess < 0 ? low : 1 - high, fabs(excess), high - low,
+                       (excess >= 0) * MVB_SUM_HIGH + (x >= y) * MVB_X_HIGH};
+    if (isnan(x) || isnan(y))
+        point.w = NAN;
+    else if (low < 0 || high > 1)
+        point.w = -1;
+    return point;
+}
+
+double mvb_log_dirichlet(int n, const double *weight, const double *cell) {
+    double total = 0, vanishing = 0;
+    for (int i = 0; i < n; i++)
+        total += weight[i];
+    double scale = fmax(total, 1), sum = -mvb_kernel->gamma_rest(total);
+    for (int i = 0; i < n; i++) {
+        double pivot = fmax(weight[i], 1), unit = scale / pivot, r = unit * cell[i];
+        sum += mvb_kernel->gamma_rest(weight[i]) + log(unit);
+        if (cell[i] == 0) {
+            vanishing += weight[i] - 1;
+            sum += pivot;
+        } else {
+            double log_r = isnormal(r) ? log(r) : log(unit) + log(cell[i]);
+            sum += (weight[i] - 1) * log_r - pivot * (r - 1);
+        }
+    }
+    return vanishing > 0 ? -INFINITY : vanishing < 0 ? INFINITY : sum;
+}
+
+static double log_gamma(double a) {
+    double pivot = fmax(a, 1);
+    return a * log(pivot) - pivot - mvb_kernel->gamma_rest(a);
+}
+
+/* The limit along the diagonal through a corner: `full` is the cell that tends to 1, `alone` the
+ * one opposite, and b and e the two that are equal there. */
+static double at_corner(double alone, double full, double b, double e) {
+    double power = alone + b + e - 2;
+    if (power != 0)
+        return power > 0 ? -INFINITY : INFINITY;
+    return log(full) + log1p(full) + log_gamma(b + e - 1) - log_gamma(b) - log_gamma(e);
+}
+
+/* With one weight at 0, t is 0 or 1 and the other three cells are Dirichlet. */
+static void with_zero_weight(const double weight[4], mvb_point at, mvb_values *out, int k) {
+    int zero = 0, kept = 0;
+    while (weight[zero] > 0)
+        zero++;
+    double t = zero % 2, weights[3], cells[3];
+    double cell[4] = {at.w * t, at.w * (1 - t), at.p + at.w * t, at.q + at.w * (1 - t)};
+    for (int i = 0; i < 4; i++) {
+        out->mean_log[i][k] = i == zero ? 0 : log(cell[i]);
+        if (i != zero) {
+            weights[kept] = weight[i];
+            cells[kept++] = cell[i];
+        }
+    }
+    out->mean_t[k] = t;
+    out->log_density[k] = cell[zero] > 0 ? -INFINITY : mvb_log_dirichlet(3, weights, cells);
+}
+
+/* Fills entry k and returns 1 if the point needs no quadrature. */
+static int closed_form(const double weight[4], int zeros, mvb_point at, mvb_values *out, int k) {
+    double a = weight[0], b = weight[1], c = weight[2], e = weight[3];
+    int ridge = (at.p == 0 && a + c <= 1) || (at.q == 0 && b + e <= 1);
+    if (!zeros && at.w > 0 && !ridge)
+        return 0;
+    out->mean_t[k] = 0;
+    for (int i = 0; i < 10; i++)
+        out->mean_log[i % 4][k] = out->cov_log[i][k] = 0;
+    if (zeros > 1 || isnan(at.w))
+        out->log_density[k] = NAN;
+    else if (at.w < 0)
+        out->log_density[k] = -INFINITY;
+    else if (zeros)
+        with_zero_weight(weight, at, out, k);
+    else if (ridge)
+        out->log_density[k] = INFINITY;
+    else if (at.p == 0 || at.q == 0)
+        out->log_density[k] = at.q == 0 ? at_corner(a, c, b, e) : at_corner(b, e, a, c);
+    else /* on an edge the two vanishing cells merge */
+        out->log_density[k] =
+            mvb_log_dirichlet(3, (double[]){a + b, c, e}, (double[]){0, at.p, at.q});
+    return 1;
+}
+
+static void put(mvb_batch *batch, int at, mvb_point point, const double weight[4],
+                double constant) {
+    batch->w[at] = point.w;
+    batch->p[at] = point.p;
+    batch->q[at] = point.q;
+    batch->constant[at] = constant;
+    for (int i = 0; i < 4; i++)
+        batch->weight[i][at] = weight[i];
+    batch->out.log_density[at] = batch->out.mean_t[at] = 0;
+}
+
+/* `varying` models are one a point, and come without their constants. */
+static mvb_status evaluate(const mvb_model *models, int varying, int n, const mvb_point *points,
+                           mvb_want what, mvb_values *out) {
+    mvb_batch batch;
+    mvb_status status = MVB_OK;
+    int origin[MVB_BATCH], count = 0;
+    for (int k = 0; k < n; k++) {
+        const mvb_model *model = models + k * varying;
+        double weight[4];
+        for (int i = 0; i < 4; i++)
+            weight[i] = model->alpha[mvb_cell(points[k].triangle, i)];
+        status |= model->status;
+        if (!closed_form(weight, model->zeros, points[k], out, k)) {
+            put(&batch, count, points[k], weight,
+                varying ? 0 : model->constant[points[k].triangle]);
+            origin[count++] = k;
+        }
+    }
+    if (!count)
+        return status;
+
+    /* Spare lanes repeat the last point, so that they cost no extra nodes. */
+    int last = count - 1;
+    double weight[4];
+    for (int i = 0; i < 4; i++)
+        weight[i] = batch.weight[i][last];
+    for (int at = count; at % MVB_WIDEST; at++)
+        put(&batch, at, points[origin[last]], weight, batch.constant[last]);
+    batch.count = count;
+    if (what == MVB_LOGS)
+        memset(&batch.out, 0, sizeof batch.out);
+    if (varying)
+        mvb_kernel->density_constants(&batch);
+    status |= mvb_kernel->density(&batch, what);
+
+    for (int at = 0; at < count; at++) {
+        out->log_density[origin[at]] = batch.out.log_density[at];
+        out->mean_t[origin[at]] = batch.out.mean_t[at];
+        for (int i = 0; what == MVB_LOGS && i < 10; i++) {
+            out->mean_log[i % 4][origin[at]] = batch.out.mean_log[i % 4][at];
+            out->cov_log[i][origin[at]] = batch.out.cov_log[i][at];
+        }
+    }
+    return status;
+}
+
+mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, mvb_want what,
+                        mvb_values *out) {
+    return evaluate(model, 0, n, points, what, out);
+}
+
+static int fold_batch(size_t first, size_t n, mvb_column x, mvb_column y, mvb_point *points) {
+    int count = mvb_batch_size(n - first);
+    for (int k = 0; k < count; k++)
+        points[k] = mvb_fold(mvb_at(x, first + k), mvb_at(y, first + k));
+    return count;
+}
+
+/* One of `model` and `alpha` is NULL. */
+static mvb_status density(const mvb_model *model, const mvb_column *alpha, size_t n, mvb_column x,
+                          mvb_column y, int log, double *out) {
+    mvb_status status = MVB_OK;
+    for (size_t first = 0; first < n; first += MVB_BATCH) {
+        mvb_point points[MVB_BATCH];
+        mvb_model models[MVB_BATCH];
+        mvb_values values;
+        int count = fold_batch(first, n, x, y, points);
+        for (int k = 0; alpha && k < count; k++) {
+            double weights[4];
+            for (int i = 0; i < 4; i++)
+                weights[i] = mvb_at(alpha[i], first + k);
+            check_weights(models + k, weights);
+        }
+        status |= evaluate(alpha ? models : model, !model, count, points, MVB_PLAIN, &values);
+        for (int k = count; k % MVB_WIDEST; k++)
+            values.log_density[k] = 0;
+        if (!log)
+            mvb_kernel->exp(count, values.log_density);
+        memcpy(out + first, values.log_density, (size_t)count * sizeof *out);
+    }
+    return status;
+}
+
+mvb_status mvb_density(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int log,
+                       double *out) {
+    return density(model, NULL, n, x, y, log, out);
+}
+
+mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,
+                               int log, double *out) {
+    return density(NULL, alpha, n, x, y, log, out);
+}
+
+mvb_status mvb_log_cell_moments(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
+                                double *out) {
+    mvb_status status = MVB_OK;
+    for (size_t first = 0; first < n; first += MVB_BATCH) {
+        mvb_point points[MVB_BATCH];
+        mvb_values values;
+        int count = fold_batch(first, n, x, y, points);
+        status |= mvb_evaluate(model, count, points, MVB_LOGS, &values);
+        for (int k = 0; k < count; k++, out += 21) {
+            double *mean = out + 1, *cov = out + 5;
+            out[0] = values.log_density[k];
+            for (int i = 0, entry = 0; i < 4; i++) {
+                int row = mvb_cell(points[k].triangle, i);
+                mean[row] = values.mean_log[i][k];
+                for (int j = 0; j <= i; j++, entry++) {
+                    int column = mvb_cell(points[k].triangle, j);
+                    cov[4 * row + column] = cov[4 * column + row] = values.cov_log[entry][k];
+                }
+            }
+        }
+    }
+    return status;
+}

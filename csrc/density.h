@@ -1,0 +1,37 @@
+/* Folded points: the form in which the rest of the core asks for densities. */
+#ifndef MVB_DENSITY_H
+#define MVB_DENSITY_H
+
+#include "kernels.h"
+
+/* The diagonals cut the square into four triangles, numbered by these flags. */
+enum { MVB_SUM_HIGH = 1 /* x + y >= 1 */, MVB_X_HIGH = 2 /* x >= y */ };
+
+/* w is the distance to the nearest edge, negative outside, p = |x + y - 1| and q = |x - y|. */
+typedef struct {
+    double w, p, q;
+    int triangle;
+} mvb_point;
+
+mvb_point mvb_fold(double x, double y);
+
+/* The index in alpha of the i-th of the folded weights a, b, c, e. */
+static inline int mvb_cell(int triangle, int i) {
+    int first = i % 2 ? (triangle & MVB_X_HIGH ? 2 : 1) : (triangle & MVB_SUM_HIGH ? 3 : 0);
+    return i < 2 ? first : 3 - first;
+}
+
+/* For n <= MVB_BATCH points anywhere. */
+mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, mvb_want what,
+                        mvb_values *out);
+
+/* The log of a Dirichlet density, accurate for large weights, with its limit where cells are 0. */
+double mvb_log_dirichlet(int n, const double *weight, const double *cell);
+
+static inline double mvb_at(mvb_column column, size_t i) {
+    return column.data[(ptrdiff_t)i * column.stride];
+}
+
+static inline int mvb_batch_size(size_t left) { return left < MVB_BATCH ? (int)left : MVB_BATCH; }
+
+#endif

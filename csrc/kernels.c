@@ -1,0 +1,57 @@
+/* The vector kernels. This file is compiled once for each instruction set. */
+#include "kernels.h"
+
+#if defined(MVB_BUILD_AVX512)
+#include "simd/avx512.h"
+#elif defined(MVB_BUILD_AVX2)
+#include "simd/avx2.h"
+#elif defined(MVB_BUILD_NEON)
+#include "simd/neon.h"
+#else
+#include "simd/portable.h"
+#endif
+
+#include "kernels/density.h"
+#include "kernels/random.h"
+#include "kernels/tiles.h"
+
+static double gamma_rest(double a) {
+    double lanes[LANES];
+    v_store(lanes, v_gamma_rest(v_set(a)));
+    return lanes[0];
+}
+
+static void exp_array(int n, double *x) {
+    int at = 0;
+    for (vd group[GROUP]; at + GROUP * LANES <= n; at += GROUP * LANES) {
+        EACH(GROUP) group[i] = v_load(x + at + i * LANES);
+        exp_any_each(group, GROUP);
+        EACH(GROUP) v_store(x + at + i * LANES, group[i]);
+    }
+    for (; at < n; at += LANES) {
+        vd one = v_load(x + at);
+        exp_any_each(&one, 1);
+        v_store(x + at, one);
+    }
+}
+
+#define PASTE(a, b) a##b
+#define TABLE(target) PASTE(mvb_kernels_, target)
+#define QUOTE(a) #a
+#define NAME(target) QUOTE(target)
+
+const mvb_kernels TABLE(MVB_TARGET) = {
+    .name = NAME(MVB_TARGET),
+    .density = density,
+    .density_constants = density_constants,
+    .gamma_rest = gamma_rest,
+    .exp = exp_array,
+    .locate = locate,
+    .polynomial = polynomial,
+    .uniforms = uniforms,
+    .propose_gammas = propose_gammas,
+    .shrink_gammas = shrink_gammas,
+    .spare_chosen = spare_chosen,
+    .accumulate = accumulate,
+    .shares = shares,
+};

@@ -1,0 +1,85 @@
+/* What the plain C files ask of the vector kernels. Arrays are padded to a multiple of MVB_WIDEST,
+ * and a lane's result never depends on its neighbours. */
+#ifndef MVB_KERNELS_H
+#define MVB_KERNELS_H
+
+#include "mvbeta.h"
+
+#if defined(_MSC_VER)
+#define MVB_INLINE static __forceinline
+#else
+#define MVB_INLINE static inline __attribute__((always_inline))
+#endif
+
+#define MVB_TWO_PI 6.283185307179586
+#define MVB_WIDEST 8 /* lanes in the widest vector */
+#define MVB_BATCH 64
+
+/* What a density evaluation gives besides the log density. */
+typedef enum { MVB_PLAIN, MVB_MEAN_T, MVB_LOGS } mvb_want;
+
+typedef struct {
+    double log_density[MVB_BATCH];
+    double mean_t[MVB_BATCH];
+    double mean_log[4][MVB_BATCH], cov_log[10][MVB_BATCH]; /* the lower triangle, by rows */
+} mvb_values;
+
+/* Folded points with w > 0 and a finite density, and their positive weights a, b, c, e. */
+typedef struct {
+    int count;
+    double w[MVB_BATCH], p[MVB_BATCH], q[MVB_BATCH], weight[4][MVB_BATCH], constant[MVB_BATCH];
+    mvb_values out;
+} mvb_batch;
+
+#define MVB_GRID 64 /* tiles along each axis of a triangle */
+#define MVB_OFF_GRID (4 * MVB_GRID * MVB_GRID)
+#define MVB_BUCKET 32 /* points that a tile evaluates together */
+
+/* Tile (i, j) of a triangle is centred on log(scale[0] p / w) = i width, and so for q and j. */
+typedef struct {
+    double scale[2], width;
+} mvb_grid;
+
+typedef struct {
+    double u[MVB_BATCH], v[MVB_BATCH]; /* in: x and y; out: the place in the tile, -1/2 to 1/2 */
+    uint64_t tile[MVB_BATCH];
+} mvb_places;
+
+#define MVB_STREAMS 8  /* generators side by side, on every instruction set */
+#define MVB_GRANULE 32 /* random arrays are filled in multiples of this */
+#define MVB_DRAWS 512  /* and up to this length */
+
+typedef struct {
+    uint64_t state[4][MVB_STREAMS];
+} mvb_rng;
+
+/* Gamma variates whose acceptance the squeeze could not decide. */
+typedef struct {
+    int count, index[MVB_DRAWS];
+    double root[MVB_DRAWS], uniform[MVB_DRAWS]; /* by variate, not by doubt */
+} mvb_doubts;
+
+typedef struct {
+    const char *name;
+    mvb_status (*density)(mvb_batch *batch, mvb_want what);
+    void (*density_constants)(mvb_batch *batch);
+    double (*gamma_rest)(double a);
+    void (*exp)(int n, double *x);
+    void (*locate)(const mvb_grid *grid, mvb_places *places);
+    void (*polynomial)(const double *coefficients, int degree, int n, double *u, const double *v);
+    void (*uniforms)(mvb_rng *rng, int n, double *out);
+    void (*propose_gammas)(mvb_rng *rng, int n, const double *d, const double *c, int step,
+                           double *out, mvb_doubts *doubts);
+    void (*shrink_gammas)(int n, double *uniform, const double *power, int step, double *out);
+    void (*spare_chosen)(int n, const double *choice, const double fence[2], double *uniform);
+    void (*accumulate)(int n, const double *x, double *sum);
+    void (*shares)(int n, const double *total, double *part);
+} mvb_kernels;
+
+extern const mvb_kernels *mvb_kernel;
+
+static inline int mvb_round_up(int n, int multiple) {
+    return (n + multiple - 1) / multiple * multiple;
+}
+
+#endif

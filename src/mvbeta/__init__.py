@@ -1,0 +1,17 @@
+"""The Olkin-Trikalinos beta distribution: correlated proportions with beta marginals."""
+
+from mvbeta._bivariate import BivariateBeta
+from mvbeta._core import bivariate_logpdf, bivariate_pdf
+from mvbeta._errors import AccuracyWarning
+from mvbeta._multivariate import MultivariateBeta
+from mvbeta._simd import simd_info
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "BivariateBeta",
+    "MultivariateBeta",
+    "bivariate_logpdf",
+    "bivariate_pdf",
+    "simd_info",
+]

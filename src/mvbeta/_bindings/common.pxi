@@ -1,0 +1,38 @@
+cdef list list_simd():
+    names = []
+    while mvb_available_simd(len(names)) != NULL:
+        names.append(mvb_available_simd(len(names)).decode())
+    return names
+
+
+SIMD_AVAILABLE = tuple(list_simd())
+SIMD_ACTIVE = os.environ.get("MVBETA_SIMD", "").strip().lower() or SIMD_AVAILABLE[0]
+if SIMD_ACTIVE not in SIMD_AVAILABLE:
+    raise ValueError(
+        f"MVBETA_SIMD={SIMD_ACTIVE!r} cannot run on this machine; "
+        f"unset it, or choose from {', '.join(SIMD_AVAILABLE)}"
+    )
+mvb_select_simd(SIMD_AVAILABLE.index(SIMD_ACTIVE))
+
+DENSITY_RANGE = f"positive weights from {MVB_MIN_WEIGHT:g} to {MVB_MAX_WEIGHT:g}"
+
+
+def report(int status, str assured, int stacklevel=2):
+    """Turn a status into an exception or a warning. `assured` describes the function's range."""
+    if status & MVB_NO_MEMORY:
+        raise MemoryError("mvbeta could not allocate its work space")
+    if status & MVB_OUT_OF_RANGE:
+        message = f"accuracy is not assured here, only for {assured}"
+    elif status:
+        message = "accuracy is not assured: the quadrature did not converge at some points"
+    else:
+        return
+    warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+
+
+cdef inline mvb_column column(const double[:] values) noexcept nogil:
+    return mvb_column(&values[0], values.strides[0] // <Py_ssize_t>sizeof(double))
+
+
+cdef inline mvb_column single(const double *value) noexcept nogil:
+    return mvb_column(value, 0)

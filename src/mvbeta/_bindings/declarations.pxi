@@ -1,0 +1,46 @@
+cdef extern from "mvbeta.h" nogil:
+    enum:
+        MVB_OK
+        MVB_NOT_CONVERGED
+        MVB_OUT_OF_RANGE
+        MVB_NO_MEMORY
+    const double MVB_MIN_WEIGHT
+    const double MVB_MAX_WEIGHT
+
+    ctypedef struct mvb_column:
+        const double *data
+        Py_ssize_t stride
+
+    ctypedef struct mvb_model:
+        pass
+
+    ctypedef struct mvb_tiles:
+        pass
+
+    ctypedef struct mvb_sampler:
+        pass
+
+    const char *mvb_available_simd(int i)
+    void mvb_select_simd(int i)
+
+    void mvb_model_init(mvb_model *model, const double *alpha)
+    int mvb_density(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
+    int mvb_density_bulk(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
+    int mvb_density_varying(const mvb_column *, size_t, mvb_column, mvb_column, int, double *)
+    int mvb_log_cell_moments(const mvb_model *, size_t, mvb_column, mvb_column, double *)
+
+    size_t mvb_tiles_sample_step(const mvb_model *, size_t)
+    mvb_tiles *mvb_tiles_plan(const mvb_model *, size_t, size_t, mvb_column, mvb_column)
+    size_t mvb_tiles_count(const mvb_tiles *)
+    void mvb_tiles_build(mvb_tiles *, size_t, size_t)
+    int mvb_tiles_density(const mvb_tiles *, size_t, mvb_column, mvb_column, int, double *)
+    void mvb_tiles_free(mvb_tiles *)
+
+    mvb_sampler *mvb_sampler_new(size_t, size_t, const double *, const uint8_t *)
+    size_t mvb_sampler_block(const mvb_sampler *)
+    int mvb_sample(const mvb_sampler *, const uint64_t *, size_t, size_t, double *)
+    void mvb_sampler_free(mvb_sampler *)
+
+    void mvb_correlation_range(const double *, double *)
+    void mvb_table_from_correlation(const double *, double, double *)
+    int mvb_fit_moments(const double *, double *, double *)

@@ -1,0 +1,58 @@
+cdef class Model:
+    """Four weights, with the constants that follow from them. Array methods return a status."""
+
+    cdef mvb_model model
+
+    def __cinit__(self, double a11, double a10, double a01, double a00):
+        cdef double[4] alpha = [a11, a10, a01, a00]
+        mvb_model_init(&self.model, alpha)
+
+    def density_at(self, double x, double y, bint log):
+        cdef double out
+        cdef int status = mvb_density(&self.model, 1, single(&x), single(&y), log, &out)
+        if status:
+            report(status, DENSITY_RANGE, 3)
+        return np.float64(out)
+
+    def density(self, bint log, const double[:] x, const double[:] y, double[::1] out):
+        cdef int status
+        with nogil:
+            status = mvb_density(&self.model, x.shape[0], column(x), column(y), log, &out[0])
+        return status
+
+    def log_cell_moments(self, const double[:] x, const double[:] y, double[:, ::1] out):
+        cdef int status
+        with nogil:
+            status = mvb_log_cell_moments(&self.model, x.shape[0], column(x), column(y), &out[0, 0])
+        return status
+
+    def sample_step(self, size_t n):
+        return mvb_tiles_sample_step(&self.model, n)
+
+
+cdef class Tiles:
+    """Polynomial patches planned from every step-th point. Build them all before use."""
+
+    cdef mvb_tiles *tiles
+    cdef readonly size_t count
+
+    def __cinit__(self, Model model not None, const double[:] x, const double[:] y, size_t step):
+        with nogil:
+            self.tiles = mvb_tiles_plan(&model.model, x.shape[0], step, column(x), column(y))
+        if self.tiles == NULL:
+            raise MemoryError
+        self.count = mvb_tiles_count(self.tiles)
+
+    def __dealloc__(self):
+        mvb_tiles_free(self.tiles)
+
+    def build(self, size_t first, size_t last):
+        with nogil:
+            mvb_tiles_build(self.tiles, first, last)
+        return MVB_OK
+
+    def density(self, bint log, const double[:] x, const double[:] y, double[::1] out):
+        cdef int status
+        with nogil:
+            status = mvb_tiles_density(self.tiles, x.shape[0], column(x), column(y), log, &out[0])
+        return status

@@ -1,0 +1,25 @@
+cdef class Sampler:
+    """Draws for positive weights on the cells that are the rows of `bits`."""
+
+    cdef mvb_sampler *sampler
+    cdef readonly size_t block
+
+    def __cinit__(self, const double[::1] alpha, const uint8_t[:, ::1] bits):
+        with nogil:
+            self.sampler = mvb_sampler_new(bits.shape[0], bits.shape[1], &alpha[0], &bits[0, 0])
+        if self.sampler == NULL:
+            raise MemoryError
+        self.block = mvb_sampler_block(self.sampler)
+
+    def __dealloc__(self):
+        mvb_sampler_free(self.sampler)
+
+    def fill(self, const double[::1] key, double[:, ::1] out, size_t first, size_t last):
+        """Fill these rows. The key is the bits of four uniform variates."""
+        cdef uint64_t[4] words
+        cdef int status, i
+        for i in range(4):
+            words[i] = <uint64_t>(key[i] * 9007199254740992.0)
+        with nogil:
+            status = mvb_sample(self.sampler, words, first, last - first, &out[first, 0])
+        return status

@@ -1,0 +1,123 @@
+from cpython.exc cimport PyErr_CheckSignals, PyErr_Occurred
+from libc.stdlib cimport free, malloc
+
+
+cdef extern from "<fenv.h>" nogil:
+    int FE_ALL_EXCEPT
+    int feclearexcept(int)
+
+
+cdef enum:
+    PDF
+    LOGPDF
+    # Points between looks at Ctrl-C. Tiles are planned afresh for each piece.
+    SHARED_PIECE = 1048576
+    VARYING_PIECE = 16384
+    BRIEF = 16  # a call this short is not worth a look
+
+
+cdef int run_piece(int kind, bint shared, size_t n, mvb_column *args, double *out) noexcept nogil:
+    cdef mvb_model model
+    cdef double[4] alpha
+    cdef int i
+    if not shared:
+        return mvb_density_varying(args + 2, n, args[0], args[1], kind == LOGPDF, out)
+    for i in range(4):
+        alpha[i] = args[2 + i].data[0]
+    mvb_model_init(&model, alpha)
+    return mvb_density_bulk(&model, n, args[0], args[1], kind == LOGPDF, out)
+
+
+cdef bint same_throughout(mvb_column values, size_t n) noexcept nogil:
+    cdef Py_ssize_t i
+    # NumPy may have copied a scalar into a buffer, so a stride of 0 is not the only sign.
+    for i in range(1, <Py_ssize_t>n if values.stride else 0):
+        if values.data[i * values.stride] != values.data[0]:
+            return False
+    return True
+
+
+cdef int check_in(int kind, int status) except -1:
+    # An exception stays set, and NumPy raises it after its last call to the loop.
+    if PyErr_Occurred() != NULL:
+        return -1
+    PyErr_CheckSignals()
+    report(status, DENSITY_RANGE, 1)
+    return 0
+
+
+cdef extern from *:
+    """
+    /* Calls a function that may raise, and leaves its exception set. */
+    #define leave_raised(function, kind, status) ((function)(kind, status))
+    """
+    int leave_raised(int (*)(int, int) except -1, int, int) noexcept
+
+
+cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which) noexcept nogil:
+    cdef int kind = (<int *>which)[0], status = MVB_OK
+    cdef Py_ssize_t item = sizeof(double), n = size[0], done = 0, count, piece, i
+    cdef mvb_column[6] args
+    cdef bint shared = True
+    for i in range(6):
+        args[i] = mvb_column(<double *>data[i], steps[i] // item)
+        shared = shared and (i < 2 or same_throughout(args[i], n))
+    piece = min(n, SHARED_PIECE if shared else VARYING_PIECE)
+    cdef bint direct = steps[6] == item
+    cdef double *spare = NULL if direct else <double *>malloc((piece + 1) * item)
+    while done < n:
+        if n > BRIEF:
+            with gil:
+                if leave_raised(check_in, kind, MVB_OK):
+                    break
+        count = min(piece, n - done)
+        if direct:
+            status |= run_piece(kind, shared, count, args, <double *>data[6] + done)
+        elif spare == NULL:
+            status |= MVB_NO_MEMORY
+        else:
+            status |= run_piece(kind, shared, count, args, spare)
+            for i in range(count):
+                (<double *>(data[6] + (done + i) * steps[6]))[0] = spare[i]
+        for i in range(6):
+            args[i].data += count * args[i].stride
+        done += count
+    if status:
+        with gil:
+            leave_raised(check_in, kind, status)
+    free(spare)
+    # The kernels compute in idle lanes too, so the processor's flags mean nothing here.
+    feclearexcept(FE_ALL_EXCEPT)
+
+
+cdef cnp.PyUFuncGenericFunction[1] LOOPS = [<cnp.PyUFuncGenericFunction>loop]
+cdef char[7] TYPES
+cdef int[3] KINDS
+cdef void *LOOP_DATA[3]
+cdef list KEPT = []  # NumPy does not copy a ufunc's name and docstring
+
+
+cdef object make_ufunc(int kind, bytes name, bytes what):
+    doc = what + b""" of the bivariate beta distribution.
+
+Parameters
+----------
+x, y, a11, a10, a01, a00 : array_like
+    The point and the four weights, broadcast together. Invalid weights give NaN.
+
+See Also
+--------
+BivariateBeta
+"""
+    KEPT.extend([name, doc])
+    for i in range(7):
+        TYPES[i] = cnp.NPY_DOUBLE
+    KINDS[kind] = kind
+    LOOP_DATA[kind] = &KINDS[kind]
+    return cnp.PyUFunc_FromFuncAndData(
+        LOOPS, &LOOP_DATA[kind], TYPES, 1, 6, 1, cnp.PyUFunc_None, name, doc, 0
+    )
+
+
+bivariate_pdf = make_ufunc(PDF, b"bivariate_pdf", b"Density")
+bivariate_logpdf = make_ufunc(LOGPDF, b"bivariate_logpdf", b"Log density")

@@ -1,0 +1,22 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True
+"""Bindings to the C core: buffers in, the GIL released, a status out."""
+
+import os
+import warnings
+
+import numpy as np
+
+from mvbeta._errors import AccuracyWarning
+
+cimport numpy as cnp
+from libc.stdint cimport uint8_t, uint64_t
+
+cnp.import_array()
+cnp.import_ufunc()
+
+include "_bindings/declarations.pxi"
+include "_bindings/common.pxi"
+include "_bindings/density.pxi"
+include "_bindings/ufuncs.pxi"
+include "_bindings/sampler.pxi"
+include "_bindings/moments.pxi"

@@ -1,0 +1,262 @@
+"""The distribution in any number of dimensions."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta import _cells, _correlation, _data, _inputs, _moment_fit, _moments
+from mvbeta._parallel import as_workers
+from mvbeta._results import MomentFit
+from mvbeta._sampling import Sampler
+from mvbeta._storage import Stored
+from mvbeta._types import Array, Bits, Seed, Size, Values, Weights
+
+
+
+class MultivariateBeta(Stored):
+    """The k-variate beta distribution of Olkin and Trikalinos.
+
+    A Dirichlet vector has one entry for each *cell*, a string of k bits. ``X[i]`` is the sum of
+    the entries whose cell has a 1 at place i. Weights for k = 2 give a `BivariateBeta`.
+
+    Parameters
+    ----------
+    alpha : array_like or mapping
+        Finite weights, none negative, in one of three forms. Flat: 2**k weights with most ones
+        first, then descending binary (111, 110, 101, 011, 100, 010, 001, 000). A table of shape
+        ``(2,) * k``. Or a mapping such as ``{"110": 2.0, "001": 1.5}``, where cells left out
+        weigh 0 and take no memory.
+
+    Examples
+    --------
+    >>> from mvbeta import MultivariateBeta
+    >>> d = MultivariateBeta({"110": 2.0, "011": 1.0, "000": 1.0})
+    >>> d.mean()
+    array([0.5 , 0.75, 0.25])
+    >>> d.rvs(5, random_state=1).shape
+    (5, 3)
+    """
+
+    _fixed_dim: ClassVar[int | None] = None
+    _bivariate: ClassVar[type["MultivariateBeta"]]
+    _alpha: Array
+    _bits: Bits
+    _total: float
+
+    def __new__(cls, alpha: Weights) -> Self:
+        return cls._from_cells(*_cells.read_cells(alpha, "alpha"))
+
+    @classmethod
+    def _from_cells(cls, weights: Array, bits: Bits) -> Self:
+        """From finite, non-negative weights on distinct cells in the paper's order."""
+        dim = bits.shape[1]
+        if dim != (cls._fixed_dim or dim):
+            raise ValueError(
+                f"{cls.__name__} takes the four weights (a11, a10, a01, a00), but alpha "
+                f"describes {dim} variables; use MultivariateBeta"
+            )
+        total = _cells.require_proper(weights, bits)
+        if dim == 2 and len(bits) < 4:
+            weights, bits = _cells.fill_in(weights, bits)
+        self = object.__new__(cls._bivariate if dim == 2 and cls is MultivariateBeta else cls)
+        self._set(_alpha=_inputs.frozen(weights), _bits=bits, _total=total)
+        return self  # type: ignore[return-value]
+
+    def _parameters(self) -> dict[str, Any]:
+        weights = self._alpha.tolist()
+        dense = len(weights) == 2**self.dim
+        return {"alpha": weights if dense else dict(zip(self.cells, weights, strict=True))}
+
+    @cached_property
+    def _used(self) -> tuple[Array, Bits]:
+        used = self._alpha > 0
+        return (self._alpha, self._bits) if used.all() else (self._alpha[used], self._bits[used])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, MultivariateBeta):
+            return NotImplemented
+        return all(map(np.array_equal, self._used, other._used))
+
+    def __hash__(self) -> int:
+        return hash(tuple(array.tobytes() for array in self._used))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._parameters()['alpha']!r})"
+
+    @property
+    def alpha(self) -> Array:
+        """The weights: flat, read-only and aligned with `cells`."""
+        return self._alpha.view()
+
+    @cached_property
+    def cells(self) -> tuple[str, ...]:
+        """The cells, in the paper's order. For a mapping with k > 2, only those given."""
+        return _cells.cell_names(self._bits)
+
+    @property
+    def dim(self) -> int:
+        """The number of variables, k."""
+        return int(self._bits.shape[1])
+
+    @property
+    def concentration(self) -> float:
+        """The sum of the weights, which every marginal shares."""
+        return self._total
+
+    @cached_property
+    def _margins(self) -> tuple[Array, Array]:
+        return _moments.margins(*self._used)
+
+    def mean(self) -> Array:
+        """The means, of shape (k,)."""
+        ones, zeros = self._margins
+        return ones / (ones + zeros)
+
+    def var(self) -> Array:
+        """The variances, of shape (k,)."""
+        ones, zeros = self._margins
+        return ones / self._total * (zeros / self._total) / (self._total + 1)
+
+    def std(self) -> Array:
+        """The standard deviations, of shape (k,)."""
+        return np.sqrt(self.var())
+
+    def cov(self) -> Array:
+        """The covariance matrix, of shape (k, k)."""
+        return _moments.table_covariance(*self._used) / (self._total + 1)
+
+    def corr(self) -> Array:
+        """The correlation matrix, of shape (k, k). It does not depend on the concentration."""
+        return _moments.table_correlation(*self._used)
+
+    def moment(self, order: Sequence[int], central: bool = False) -> np.float64:
+        """A mixed moment of any order.
+
+        Parameters
+        ----------
+        order : sequence of k integers
+            The power of each component.
+        central : bool
+            Whether to take it about the mean. Central moments are summed in exact arithmetic.
+        """
+        if np.ndim(order) != 1 or len(order) != self.dim:
+            raise ValueError(f"order must hold {self.dim} powers, one a component; got {order!r}")
+        powers = [_inputs.as_integer(power, "each power in order") for power in order]
+        present = [i for i, power in enumerate(powers) if power]
+        if not present:
+            return np.float64(1)
+        weights, bits = self._used
+        return np.float64(
+            _moments.mixed_moment(weights, bits[:, present], [powers[i] for i in present], central)
+        )
+
+    @overload
+    def marginal(self, index: int) -> Any: ...
+    @overload
+    def marginal(self, index: Sequence[int]) -> "MultivariateBeta": ...
+    def marginal(self, index: int | Sequence[int]) -> Any:
+        """The distribution of some components, in the order given.
+
+        One index gives a frozen `scipy.stats.beta`, two a `BivariateBeta`, and more a
+        `MultivariateBeta`.
+        """
+        given = list(index) if np.iterable(index) else [index]
+        chosen = [_inputs.as_component(i, self.dim) for i in given]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise ValueError(f"index must name one or more different components, got {index!r}")
+        if len(chosen) > 1:
+            return MultivariateBeta._from_cells(*_cells.merge(self._alpha, self._bits[:, chosen]))
+        from scipy.stats import beta
+
+        return beta(*(float(side[chosen[0]]) for side in self._margins))
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(*self._used)
+
+    def rvs(
+        self, size: Size = 1, random_state: Seed = None, *, rng: Seed = None, workers: int = 1
+    ) -> Array:
+        """Exact random draws, strictly inside the unit cube.
+
+        Parameters
+        ----------
+        size : int, tuple or None
+            The result has shape ``(*size, k)``; None gives one draw of shape (k,).
+        random_state, rng : None, int, SeedSequence, Generator or RandomState
+            The source of randomness, under either name. A generator is advanced.
+        workers : int
+            Threads to use, or -1 for every core. The draws do not depend on it.
+        """
+        generator = _inputs.as_generator(random_state, rng)
+        return self._sampler.draw(_inputs.as_shape(size), generator, as_workers(workers))
+
+    @classmethod
+    def from_correlation(
+        cls, mean: ArrayLike, corr: ArrayLike, concentration: float, *, nearest: bool = False
+    ) -> Self:
+        """The distribution with these means and correlations.
+
+        Parameters
+        ----------
+        mean : array_like of shape (k,)
+        corr : array_like of shape (k, k), or one number for every pair
+        concentration : float
+            The sum of the weights. Each variance is ``mean * (1 - mean) / (concentration + 1)``.
+        nearest : bool
+            If the request cannot be met, keep the means, take the closest correlations in least
+            squares and warn, instead of raising `ValueError`.
+
+        Notes
+        -----
+        Up to k = 16 the weights have maximum entropy. Beyond, at most 1 + k (k + 1) / 2 cells
+        have weight, which makes dependence beyond pairs arbitrary.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta.from_correlation([0.1, 0.2], 0.5, 3).alpha
+        array([0.24, 0.06, 0.36, 2.34])
+        """
+        means = _data.as_means(mean, cls._fixed_dim)
+        wanted = _data.as_correlations(corr, len(means))
+        total = _inputs.as_positive(concentration, "concentration")
+        shares, bits = _correlation.match(means, wanted, nearest)
+        return cls._from_cells(shares * total, bits)
+
+    @classmethod
+    def fit_moments(cls, mean: ArrayLike, cov: ArrayLike) -> MomentFit:
+        """The paper's least-squares fit to means and a covariance matrix.
+
+        The loss sums the squared errors of the means, the variances and each covariance. The
+        concentration is at most the largest that any one variance implies.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> cov = [[0.0151, 0.0035], [0.0035, 0.0170]]
+        >>> BivariateBeta.fit_moments([0.5738, 0.4647], cov).dist.alpha.round(3)
+        array([4.602, 3.639, 2.072, 4.048])
+        """
+        means = _data.as_means(mean, cls._fixed_dim)
+        return cls._fit_moments(means, _data.as_covariances(cov, means), None, None)
+
+    @classmethod
+    def _fit_moments(
+        cls, mean: Array, cov: Array, sample: Array | None, weights: Array | None
+    ) -> MomentFit:
+        alpha, bits, loss, converged = _moment_fit.solve(mean, cov)
+        return MomentFit(cls._from_cells(alpha, bits), converged, loss, mean, cov, sample, weights)
+
+    @classmethod
+    def fit(cls, data: ArrayLike, method: str = "mm", *, weights: ArrayLike | None = None) -> Any:
+        """Fit rows of proportions by their moments."""
+        sample = _data.as_sample(data, cls._fixed_dim)
+        counts = _data.as_row_weights(weights, sample)
+        if method.lower() != "mm":
+            raise ValueError(f"method must be 'mm', got {method!r}")
+        mean, cov = _data.sample_moments(sample, counts)
+        return cls._fit_moments(mean, _data.as_covariances(cov, mean), sample, counts)

@@ -1,0 +1,88 @@
+"""Running compiled loops in pieces: on threads, in bounded memory, and open to Ctrl-C."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mvbeta._inputs import as_integer
+from mvbeta._types import Array
+
+
+def as_workers(workers: int) -> int:
+    """The number of threads; -1 is every core that the process may use."""
+    count = as_integer(workers, "workers", -1)
+    if count == 0:
+        raise ValueError("workers must be at least 1, or -1 for every core; got 0")
+    if count > 0:
+        return count
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_pieces(task: Callable[[int, int], int], n: int, piece: int, workers: int) -> int:
+    """Call ``task(first, last)`` over range(n), and combine the statuses that it returns.
+
+    Threads live only as long as the call, so there is no pool for `fork` to break.
+    """
+    if n <= piece:
+        return task(0, n) if n else 0
+    starts = iter(range(0, n, piece))
+    statuses: set[int] = set()
+    errors: list[BaseException] = []
+    lock = threading.Lock()
+
+    def work() -> None:
+        try:
+            while not errors:
+                with lock:
+                    first = next(starts, None)
+                if first is None:
+                    return
+                statuses.add(task(first, min(first + piece, n)))
+        except BaseException as error:
+            errors.append(error)
+
+    helpers = [threading.Thread(target=work) for _ in range(min(workers, -(-n // piece)) - 1)]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors[0]
+    return int(np.bitwise_or.reduce(list(statuses)))
+
+
+def flat_reader(array: NDArray[Any]) -> Callable[[slice], Array]:
+    """Reads slices of the flattened array as doubles, without ever copying all of it."""
+    lengths, strides = array.shape, array.strides
+    evenly_spaced = all(
+        strides[axis] == strides[axis + 1] * lengths[axis + 1] for axis in range(array.ndim - 1)
+    )
+    source = array.reshape(-1) if evenly_spaced else array
+
+    def read(part: slice) -> Array:
+        values = np.asarray(source[part] if evenly_spaced else source.flat[part], np.float64)
+        return values if values.flags.aligned else values.copy()
+
+    return read
+
+
+def map_points(
+    function: Callable[..., int], columns: Sequence[NDArray[Any]], piece: int, workers: int
+) -> tuple[Array, int]:
+    """Apply a compiled ``function(*columns, out)`` to arrays of one shape: values and status."""
+    out = np.empty(columns[0].shape)
+    flat = out.reshape(-1)
+    readers = [flat_reader(column) for column in columns]
+
+    def task(first: int, last: int) -> int:
+        part = slice(first, last)
+        return function(*[read(part) for read in readers], flat[part])
+
+    return out, run_pieces(task, out.size, piece, workers)

@@ -1,0 +1,27 @@
+"""Which vector instructions are in use."""
+
+from typing import NamedTuple
+
+from mvbeta import _core
+
+
+class SimdInfo(NamedTuple):
+    """The instruction set in use, and those that this machine can run, best first."""
+
+    active: str
+    available: tuple[str, ...]
+
+
+def simd_info() -> SimdInfo:
+    """Report the instruction set of the compiled kernels.
+
+    To force one, set the environment variable ``MVBETA_SIMD`` to ``avx512``, ``avx2``, ``neon``
+    or ``portable`` before importing mvbeta.
+
+    Examples
+    --------
+    >>> import mvbeta
+    >>> mvbeta.simd_info().available[-1]
+    'portable'
+    """
+    return SimdInfo(_core.SIMD_ACTIVE, _core.SIMD_AVAILABLE)
