@@ -104,6 +104,7 @@ static void with_zero_weight(const double weight[4], mvb_point at, mvb_values *o
         }
     }
     out->mean_t[k] = t;
+    out->mean_u[k] = 1 - t;
     out->log_density[k] = cell[zero] > 0 ? -INFINITY : mvb_log_dirichlet(3, weights, cells);
 }
 
@@ -113,7 +114,7 @@ static int closed_form(const double weight[4], int zeros, mvb_point at, mvb_valu
     int ridge = (at.p == 0 && a + c <= 1) || (at.q == 0 && b + e <= 1);
     if (!zeros && at.w > 0 && !ridge)
         return 0;
-    out->mean_t[k] = 0;
+    out->mean_t[k] = out->mean_u[k] = 0;
     for (int i = 0; i < 10; i++)
         out->mean_log[i % 4][k] = out->cov_log[i][k] = 0;
     if (zeros > 1 || isnan(at.w))
@@ -140,7 +141,7 @@ static void put(mvb_batch *batch, int at, mvb_point point, const double weight[4
     batch->constant[at] = constant;
     for (int i = 0; i < 4; i++)
         batch->weight[i][at] = weight[i];
-    batch->out.log_density[at] = batch->out.mean_t[at] = 0;
+    batch->out.log_density[at] = batch->out.mean_t[at] = batch->out.mean_u[at] = 0;
 }
 
 /* `varying` models are one a point, and come without their constants. */
@@ -181,6 +182,7 @@ static mvb_status evaluate(const mvb_model *models, int varying, int n, const mv
     for (int at = 0; at < count; at++) {
         out->log_density[origin[at]] = batch.out.log_density[at];
         out->mean_t[origin[at]] = batch.out.mean_t[at];
+        out->mean_u[origin[at]] = batch.out.mean_u[at];
         for (int i = 0; what == MVB_LOGS && i < 10; i++) {
             out->mean_log[i % 4][origin[at]] = batch.out.mean_log[i % 4][at];
             out->cov_log[i][origin[at]] = batch.out.cov_log[i][at];

@@ -12,6 +12,7 @@
 #endif
 
 #include "kernels/density.h"
+#include "kernels/fraction.h"
 #include "kernels/random.h"
 #include "kernels/tiles.h"
 
@@ -21,19 +22,22 @@ static double gamma_rest(double a) {
     return lanes[0];
 }
 
-static void exp_array(int n, double *x) {
+MVB_INLINE void map_array(int log, int n, double *x) {
     int at = 0;
     for (vd group[GROUP]; at + GROUP * LANES <= n; at += GROUP * LANES) {
         EACH(GROUP) group[i] = v_load(x + at + i * LANES);
-        exp_any_each(group, GROUP);
+        log ? log_each(group, GROUP) : exp_any_each(group, GROUP);
         EACH(GROUP) v_store(x + at + i * LANES, group[i]);
     }
     for (; at < n; at += LANES) {
         vd one = v_load(x + at);
-        exp_any_each(&one, 1);
+        log ? log_each(&one, 1) : exp_any_each(&one, 1);
         v_store(x + at, one);
     }
 }
+
+static void exp_array(int n, double *x) { map_array(0, n, x); }
+static void log_array(int n, double *x) { map_array(1, n, x); }
 
 #define PASTE(a, b) a##b
 #define TABLE(target) PASTE(mvb_kernels_, target)
@@ -46,6 +50,8 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .density_constants = density_constants,
     .gamma_rest = gamma_rest,
     .exp = exp_array,
+    .log = log_array,
+    .beta_fraction = beta_fraction,
     .locate = locate,
     .polynomial = polynomial,
     .uniforms = uniforms,

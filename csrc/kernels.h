@@ -20,7 +20,7 @@ typedef enum { MVB_PLAIN, MVB_MEAN_T, MVB_LOGS } mvb_want;
 
 typedef struct {
     double log_density[MVB_BATCH];
-    double mean_t[MVB_BATCH];
+    double mean_t[MVB_BATCH], mean_u[MVB_BATCH]; /* u = 1 - t, with its own digits */
     double mean_log[4][MVB_BATCH], cov_log[10][MVB_BATCH]; /* the lower triangle, by rows */
 } mvb_values;
 
@@ -65,6 +65,8 @@ typedef struct {
     void (*density_constants)(mvb_batch *batch);
     double (*gamma_rest)(double a);
     void (*exp)(int n, double *x);
+    void (*log)(int n, double *x); /* of positive normal numbers */
+    mvb_status (*beta_fraction)(double a, double b, int n, double *x);
     void (*locate)(const mvb_grid *grid, mvb_places *places);
     void (*polynomial)(const double *coefficients, int degree, int n, double *u, const double *v);
     void (*uniforms)(mvb_rng *rng, int n, double *out);

@@ -65,6 +65,55 @@ void mvb_tiles_free(mvb_tiles *tiles);
 mvb_status mvb_density_bulk(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int log,
                             double *out);
 
+/* beta.c */
+
+void mvb_beta_logpdf(double a, double b, size_t n, mvb_column x, double *out);
+
+/* cdf.c */
+
+#define MVB_CDF_MIN_WEIGHT 1e-3
+#define MVB_CDF_MAX_WEIGHT 1e5
+
+/* P(X <= x, Y <= y), with the first inequality reversed if flips & 1 and the second if flips & 2.
+ * NaN for invalid weights. */
+mvb_status mvb_cdf(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int flips,
+                   double *out);
+mvb_status mvb_cdf_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,
+                           double *out);
+/* P(Y <= y | X = x), or with `upper` its complement, for 0 < x < 1. */
+mvb_status mvb_conditional_cdf(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
+                               int upper, double *out);
+
+/* box.c */
+
+/* The probability of x0 < X < x1, y0 < Y < y1 to its own relative accuracy, by integrating the
+ * density. Slower than four cdf values. Rows of `boxes` are x0, x1, y0, y1, within [0, 1]. */
+mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, double *out);
+
+/* trivariate.c */
+
+/* At a point strictly inside the cube. `table` is indexed by a cell's bits, and has at most one zero
+ * among its even entries and one among its odd ones. Counts the bivariate evaluations. */
+mvb_status mvb_trivariate_logpdf(const double table[8], const double point[3], double *out,
+                                 size_t *evaluations);
+
+/* posterior.c */
+
+enum { MVB_DIFFERENCE, MVB_RATIO, MVB_ODDS_RATIO };
+
+typedef struct {
+    mvb_model prior;
+    double counts[2][2]; /* successes and failures, for X and then Y */
+    double centre[2];    /* of the moments */
+    int contrast;
+} mvb_posterior;
+
+/* The log of the prior times the binomial probabilities, integrated over X > Y where the contrast c
+ * lies in range = (low, high, 1 - high); if low = high, its density in c. Then, with `moments`, the
+ * means there of dx, dy, dx^2, dy^2, dx dy and, for the difference, the log prior. Errors below exp(log_floor) do not count. */
+mvb_status mvb_posterior_integral(const mvb_posterior *posterior, const double range[3], int moments,
+                                  double log_floor, double out[7]);
+
 /* sampler.c */
 
 typedef struct mvb_sampler mvb_sampler;

@@ -46,7 +46,7 @@ typedef struct {
 } rule;
 
 typedef struct {
-    vd value, first, second, t, logs[4], products[10];
+    vd value, first, second, t, u, logs[4], products[10];
 } sums;
 
 /* a + b - 1, exact when it is small. */
@@ -246,9 +246,10 @@ MVB_INLINE vm add_side(sums *s, const integrand *f, const rule *r, vm open, int 
             s->second = v_fma(height[i], second, s->second);
             if (what == MVB_MEAN_T) {
                 vd turn = v_fma(v_mul(v_sub(n[i].u, n[i].t), dz), z1, v_fma(v_set(2.0), first, z2));
-                vd moment = v_mul(n[i].t, v_add(z1, second));
-                moment = v_fma(v_keep(inside, v_mul(tu, dz)), turn, moment);
-                s->t = v_fma(height[i], moment, s->t);
+                vd term = v_mul(height[i], v_add(z1, second));
+                turn = v_mul(v_mul(height[i], v_keep(inside, v_mul(tu, dz))), turn);
+                s->t = v_add(s->t, v_fma(n[i].t, term, turn));
+                s->u = v_sub(s->u, v_fnma(n[i].u, term, turn));
             }
             if (what == MVB_LOGS)
                 add_logs(s, &n[i], f, side, v_mul(height[i], z1));
@@ -295,7 +296,7 @@ MVB_INLINE mvb_status integrate(mvb_batch *batch, mvb_want what) {
         }
         for (int halvings = 0; halvings <= MAX_HALVINGS && m_bits(open); halvings++) {
             sums s;
-            s.value = s.first = s.second = s.t = V_ZERO;
+            s.value = s.first = s.second = s.t = s.u = V_ZERO;
             for (int i = 0; what == MVB_LOGS && i < 10; i++)
                 s.logs[i % 4] = s.products[i] = V_ZERO;
             if (m_bits(add_side(&s, &f, &r, open, 1, what)) |
@@ -305,8 +306,10 @@ MVB_INLINE mvb_status integrate(mvb_batch *batch, mvb_want what) {
             vd total = v_add(s.value, s.second);
             vd log_sum = v_log(v_mul(v_max(total, v_scale(0.5, s.value)), r.step));
             store_where(open, batch->out.log_density + at, v_add(v_add(f.offset, r.top), log_sum));
-            if (what == MVB_MEAN_T)
+            if (what == MVB_MEAN_T) {
                 store_where(open, batch->out.mean_t + at, v_div(s.t, total));
+                store_where(open, batch->out.mean_u + at, v_div(s.u, total));
+            }
             if (what == MVB_LOGS)
                 store_logs(batch, at, open, &f, &s);
             vd error = v_add(v_square(v_div(s.first, s.value)), v_square(v_div(s.second, s.value)));

@@ -1,7 +1,8 @@
 """The Olkin-Trikalinos beta distribution: correlated proportions with beta marginals."""
 
 from mvbeta._bivariate import BivariateBeta
-from mvbeta._core import bivariate_logpdf, bivariate_pdf
+from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_pdf
+from mvbeta._counts import cell_counts
 from mvbeta._errors import AccuracyWarning
 from mvbeta._multivariate import MultivariateBeta
 from mvbeta._simd import simd_info
@@ -11,7 +12,9 @@ __all__ = [
     "AccuracyWarning",
     "BivariateBeta",
     "MultivariateBeta",
+    "bivariate_cdf",
     "bivariate_logpdf",
     "bivariate_pdf",
+    "cell_counts",
     "simd_info",
 ]

@@ -1,13 +1,31 @@
 """The distribution of two proportions."""
 
+import math
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta import _core, _data, _density, _inputs
+from mvbeta import (
+    _core,
+    _counts,
+    _data,
+    _density,
+    _fitting,
+    _halves,
+    _inputs,
+    _likelihood,
+    _predictive,
+    _probability,
+    _shape,
+)
+from mvbeta._conditional import BivariateConditional
 from mvbeta._multivariate import MultivariateBeta
 from mvbeta._parallel import as_workers
-from mvbeta._types import Values
+from mvbeta._posterior import Posterior
+from mvbeta._predictive import Predictive
+from mvbeta._results import CountFit, LikelihoodFit
+from mvbeta._types import Array, Values
 
 
 class BivariateBeta(MultivariateBeta):
@@ -29,6 +47,7 @@ class BivariateBeta(MultivariateBeta):
     """
 
     _fixed_dim = 2
+    _plot_detail = 80
 
     @cached_property
     def _model(self) -> _core.Model:
@@ -36,11 +55,23 @@ class BivariateBeta(MultivariateBeta):
 
     @cached_property
     def _density_model(self) -> _core.Model:
-        weights = self._alpha.tolist()
-        if weights.count(0) > 1:
-            line = "y = x" if weights[0] else "y = 1 - x"
-            raise ValueError(f"{self!r} has no density: two weights are 0, so it lies on {line}")
+        if self._alpha.tolist().count(0) > 1:
+            self._require_density()
         return self._model
+
+    @cached_property
+    def _exchanged(self) -> "BivariateBeta":
+        return BivariateBeta(self._alpha[[0, 2, 1, 3]])
+
+    def _named_parameters(self) -> dict[str, float]:
+        return {f"a{cell}": a for cell, a in zip(self.cells, self._alpha.tolist(), strict=True)}
+
+    def _parameter_ranges(self) -> list[tuple[float, float]]:
+        return [(0, math.inf)] * 4
+
+    def _ridge_ends(self) -> list[tuple[int, int]]:
+        """The y at x = 0 and x = 1 of each diagonal on which the density is infinite."""
+        return [(0, 1) if 1 in cells else (1, 0) for cells in _shape.infinite_ridges(self._alpha)]
 
     def _density(self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: int) -> Values:
         if isinstance(x, float) and isinstance(y, float) and workers == 1:
@@ -68,6 +99,109 @@ class BivariateBeta(MultivariateBeta):
     def logpdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
         """The log density, accurate also where `pdf` underflows. Arguments as for `pdf`."""
         return self._density(x, y, True, workers)
+
+    def cdf(  # type: ignore[override]
+        self,
+        x: ArrayLike,
+        y: ArrayLike | None = None,
+        *,
+        lower_limit: ArrayLike | None = None,
+        workers: int = 1,
+    ) -> Values:
+        """P(X <= x, Y <= y). Arguments as for `pdf`.
+
+        With `lower_limit`, of shape (..., 2), it is the probability of the box from there to the
+        point, which is 0 if the box is empty.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> d = BivariateBeta([1, 1, 1, 1])
+        >>> print(f"{d.cdf(0.5, 0.5):.6f} {d.cdf([0.75, 0.75], lower_limit=[0.25, 0.25]):.6f}")
+        0.250000 0.500000
+        """
+        (x, y), threads = _inputs.as_pair(x, y), as_workers(workers)
+        if lower_limit is None:
+            out, status = _probability.quadrant(self._model, x, y, _probability.BELOW, threads)
+        else:
+            limits = _inputs.as_boxes(x, y, lower_limit)
+            out, status = _probability.boxes(
+                self._model, limits.reshape(-1, 4), self._has_density, threads
+            )
+            out = out.reshape(limits.shape[:-1])
+        _core.report(status, _core.CDF_RANGE)
+        return out[()]
+
+    def sf(  # type: ignore[override]
+        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1
+    ) -> Values:
+        """P(X > x, Y > y), which is not 1 - cdf. Arguments as for `pdf`."""
+        (x, y), threads = _inputs.as_pair(x, y), as_workers(workers)
+        out, status = _probability.quadrant(self._model, x, y, _probability.ABOVE, threads)
+        _core.report(status, _core.CDF_RANGE)
+        return out[()]
+
+    def conditional(self, index: int, value: ArrayLike) -> BivariateConditional:
+        """The other proportion given ``X[index] = value``, where `value` may be an array.
+
+        It has `pdf`, `logpdf`, `cdf`, `sf`, `ppf`, `rvs`, `mean`, `var` and `std`.
+        """
+        return BivariateConditional(self, index, value)
+
+    def entropy(self) -> np.float64:
+        """The differential entropy, in nats."""
+        self._require_density()
+        summary = _halves.summarise(_halves.Half(self._alpha, np.zeros(2), np.zeros(2)))
+        _core.report(summary.status, _halves.ASSURED)
+        return np.float64(-summary.mean_log_prior)
+
+    def mode(self) -> Array:
+        """The point of greatest density; a `ValueError` if it is unbounded or not unique."""
+        self._require_density()
+        return _shape.mode(self)
+
+    def posterior(self, successes: ArrayLike, trials: ArrayLike) -> Posterior:
+        """The posterior of the two rates after two separate binomials; each argument is a pair.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> post = BivariateBeta([1, 1, 1, 1]).posterior([1, 0], [1, 1])
+        >>> print(f"{post.prob_greater():.6f}")
+        0.687500
+        """
+        return Posterior(self, successes, trials)
+
+    def predictive(self, trials: ArrayLike) -> Predictive:
+        """The distribution of the successes in two arms of these sizes."""
+        return Predictive(self, trials)
+
+    @classmethod
+    def _fit_likelihood(
+        cls, sample: Array, weights: Array | None, resolution: ArrayLike | None, epsilon: float
+    ) -> LikelihoodFit:
+        rows, counts, scale = _fitting.used_rows(sample, weights)
+        widths = None if resolution is None else _likelihood.as_resolution(resolution)
+        if widths is None:
+            _likelihood.require_regular(sample, weights, epsilon)
+            optimum, status = _likelihood.fit_exact(rows, counts)
+        else:
+            optimum, status = _likelihood.fit_rounded(rows, counts, widths)
+        _core.report(status, _core.DENSITY_RANGE if widths is None else _core.CDF_RANGE, 3)
+        found = _fitting.findings(optimum, scale)
+        return LikelihoodFit(cls(optimum.point), *found, sample, weights, widths)
+
+    @classmethod
+    def fit_counts(cls, successes: ArrayLike, trials: ArrayLike) -> CountFit:
+        """Fit the distribution of true rates across studies, by maximum marginal likelihood.
+
+        Both arguments have shape (n, 2): a row for each study and a column for each arm. Studies
+        at 0% or 100% need no correction.
+        """
+        hits, sizes = _counts.as_binomials(successes, trials, 2)
+        optimum, status = _predictive.fit_counts(hits, sizes)
+        _core.report(status, _halves.ASSURED)
+        return CountFit(cls(optimum.point), *_fitting.findings(optimum), hits, sizes)
 
     @staticmethod
     def correlation_range(mean: ArrayLike) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta._errors import name_rows
-from mvbeta._inputs import as_floats
+from mvbeta._inputs import as_floats, as_numbers
 from mvbeta._types import Array
 
 _ASYMMETRY = 1e-9  # relative; more than rounding would leave
@@ -58,6 +58,12 @@ def as_sample(data: ArrayLike, dim: int | None) -> Array:
     _check_range(sample)
     require_variation(sample)
     return sample
+
+
+def precision(data: ArrayLike) -> float:
+    """The spacing at 1 of the numbers in which the data came."""
+    kind = as_numbers(data, "data").dtype
+    return max(float(np.finfo(kind if kind.kind == "f" else float).eps), 2.0**-52)
 
 
 def require_variation(sample: Array) -> None:

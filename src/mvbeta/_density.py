@@ -28,3 +28,8 @@ def density(model: _core.Model, x: NDArray[Any], y: NDArray[Any], log: bool, wor
     values, status = map_points(partial(function, log), (x, y), piece, workers)
     _core.report(status, _core.DENSITY_RANGE, 4)
     return values
+
+
+def beta_logpdf(x: NDArray[Any], a: float, b: float) -> Array:
+    """The beta log density. SciPy's subtracts log-gammas, which loses digits at large weights."""
+    return map_points(partial(_core.beta_logpdf, a, b), (x,), _TILED_PIECE, 1)[0]

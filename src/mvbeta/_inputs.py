@@ -4,6 +4,7 @@ import math
 import operator
 import os
 import reprlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,13 @@ def as_component(index: Any, dim: int) -> int:
     return number % dim
 
 
+def as_order(order: Sequence[int], dim: int) -> list[int]:
+    """The power of each component in a mixed moment."""
+    if np.ndim(order) != 1 or len(order) != dim:
+        raise ValueError(f"order must hold {dim} powers, one a component; got {order!r}")
+    return [as_integer(power, "each power in order") for power in order]
+
+
 def as_points(points: ArrayLike, dim: int, name: str = "points") -> NDArray[Any]:
     """An array whose last axis is the component."""
     array = as_numbers(points, name)
@@ -123,6 +131,13 @@ def as_pair(x: ArrayLike, y: ArrayLike | None) -> list[NDArray[Any]]:
     return broadcast(x=as_numbers(x, "x"), y=as_numbers(y, "y"))
 
 
+def as_boxes(x: NDArray[Any], y: NDArray[Any], lower_limit: ArrayLike) -> Array:
+    """Boxes below the points, with a last axis (x0, x1, y0, y1)."""
+    lower = as_points(lower_limit, 2, "lower_limit")
+    upper, lower = broadcast(points=np.stack([x, y], axis=-1), lower_limit=lower)
+    return np.stack([lower, upper], axis=-1).astype(np.float64).reshape(*upper.shape[:-1], 4)
+
+
 def as_shape(size: Size) -> tuple[int, ...]:
     """The leading shape of an array of draws."""
     if size is None:
@@ -138,7 +153,7 @@ def as_generator(random_state: Seed, rng: Seed = None) -> Any:
         if random_state is not None:
             raise TypeError("rng is another name for random_state; give only one of them")
         random_state = rng
-    if random_state is None:
+    if random_state is None or random_state is np.random:
         return np.random
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return random_state

@@ -7,13 +7,27 @@ from typing import Any, ClassVar, Self, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta import _cells, _correlation, _data, _inputs, _moment_fit, _moments
+from mvbeta import (
+    _cells,
+    _core,
+    _correlation,
+    _counts,
+    _data,
+    _estimates,
+    _fitting,
+    _inputs,
+    _moment_fit,
+    _moments,
+    _simultaneous,
+    _trivariate,
+)
+from mvbeta._conditional import Conditional
+from mvbeta._estimates import Estimate
 from mvbeta._parallel import as_workers
-from mvbeta._results import MomentFit
+from mvbeta._results import Interval, MomentFit
 from mvbeta._sampling import Sampler
 from mvbeta._storage import Stored
-from mvbeta._types import Array, Bits, Seed, Size, Values, Weights
-
+from mvbeta._types import MASSES, Array, Bits, Seed, Size, Values, Weights
 
 
 class MultivariateBeta(Stored):
@@ -142,9 +156,7 @@ class MultivariateBeta(Stored):
         central : bool
             Whether to take it about the mean. Central moments are summed in exact arithmetic.
         """
-        if np.ndim(order) != 1 or len(order) != self.dim:
-            raise ValueError(f"order must hold {self.dim} powers, one a component; got {order!r}")
-        powers = [_inputs.as_integer(power, "each power in order") for power in order]
+        powers = _inputs.as_order(order, self.dim)
         present = [i for i, power in enumerate(powers) if power]
         if not present:
             return np.float64(1)
@@ -173,6 +185,93 @@ class MultivariateBeta(Stored):
 
         return beta(*(float(side[chosen[0]]) for side in self._margins))
 
+    def _marginal_cdf(self, index: int, x: Array) -> Array:
+        from scipy.special import betainc
+
+        return np.asarray(betainc(self._margins[0][index], self._margins[1][index], x))
+
+    def conditional(self, index: int, value: ArrayLike) -> Conditional:
+        """The other components given ``X[index] = value``, with `mean`, `cov` and `rvs`."""
+        return Conditional(self, index, value)
+
+    def prob_greater(self, i: int = 0, j: int = 1) -> np.float64:
+        """The probability that ``X[i] > X[j]``."""
+        from scipy.special import betainc
+
+        first, second = (self._bits[:, _inputs.as_component(n, self.dim)] for n in (i, j))
+        wins, losses = self._alpha[first > second].sum(), self._alpha[first < second].sum()
+        if wins + losses < 1e-17 or not (wins and losses):  # all the mass is at the two ends
+            return np.float64(wins and wins / (wins + losses))
+        return np.float64(betainc(losses, wins, 0.5))
+
+    @cached_property
+    def _has_density(self) -> bool:
+        bits = self._used[1]
+        if 2 * len(bits) > 2**self.dim:  # no hyperplane holds more than half of the corners
+            return True
+        return bool(np.linalg.matrix_rank(bits - bits[0].astype(float)) == self.dim)
+
+    def _require_density(self) -> None:
+        if not self._has_density:
+            raise ValueError(
+                f"this distribution has no density: its {len(self._used[0])} cells with weight "
+                f"lie in fewer than {self.dim} dimensions, so the components are linearly tied; "
+                "use rvs or cdf_estimate, or the marginal of fewer components"
+            )
+
+    def logpdf(self, points: ArrayLike, /, *, workers: int = 1) -> Values:
+        """The log density at points of shape (..., k), for k = 3. See `pdf`."""
+        self._require_density()
+        if self.dim > 3:
+            raise ValueError(
+                f"there is no deterministic density for k = {self.dim}; pdf_estimate gives an "
+                "unbiased estimate with its standard error"
+            )
+        array = np.asarray(_inputs.as_points(points, 3), dtype=float)
+        out, status = _trivariate.logpdf(*self._used, array.reshape(-1, 3), as_workers(workers))
+        _core.report(status, _trivariate.ASSURED)
+        return out.reshape(array.shape[:-1])[()]
+
+    def pdf(self, points: ArrayLike, /, *, workers: int = 1) -> Values:
+        """The density at points of shape (..., k), for k = 3, to a relative error of 1e-6.
+
+        It warns where that cannot be assured. For k > 3 use `pdf_estimate`.
+        """
+        with np.errstate(over="ignore", under="ignore"):
+            return np.exp(self.logpdf(points, workers=workers))
+
+    def cdf(self, points: ArrayLike, /, *args: Any, **options: Any) -> Values:
+        """Deterministic only for k = 2; otherwise use `cdf_estimate`."""
+        raise ValueError(
+            f"there is no deterministic cdf for k = {self.dim}; cdf_estimate gives an unbiased "
+            "estimate with its standard error"
+        )
+
+    sf = cdf
+
+    def _estimate(self, points: ArrayLike, cdf: bool, n: int, generator: Any) -> Estimate:
+        array = np.asarray(_inputs.as_points(points, self.dim), dtype=float)
+        count = _inputs.as_integer(n, "n", _estimates.REPLICATES)
+        _inputs.require_memory(4 * count, f"n={count}", "average several smaller estimates")
+        return _estimates.estimate(*self._used, array, cdf, count, generator)
+
+    def pdf_estimate(
+        self, points: ArrayLike, random_state: Seed = None, *, n: int = 4096, rng: Seed = None
+    ) -> Estimate:
+        """An unbiased Monte Carlo estimate of the density, for any k.
+
+        Returns `value` and `stderr`, from `n` draws a point, rounded up to a power of two. It
+        warns if so few draws carry the estimate that `stderr` cannot be trusted.
+        """
+        self._require_density()
+        return self._estimate(points, False, n, _inputs.as_generator(random_state, rng))
+
+    def cdf_estimate(
+        self, points: ArrayLike, random_state: Seed = None, *, n: int = 16384, rng: Seed = None
+    ) -> Estimate:
+        """An unbiased Monte Carlo estimate of the cdf, for any k. See `pdf_estimate`."""
+        return self._estimate(points, True, n, _inputs.as_generator(random_state, rng))
+
     @cached_property
     def _sampler(self) -> Sampler:
         return Sampler(*self._used)
@@ -193,6 +292,44 @@ class MultivariateBeta(Stored):
         """
         generator = _inputs.as_generator(random_state, rng)
         return self._sampler.draw(_inputs.as_shape(size), generator, as_workers(workers))
+
+    def update(self, counts: Weights) -> Self:
+        """The posterior after paired outcomes, which adds each cell's count to its weight.
+
+        `counts` takes any of the forms of `alpha`; `mvbeta.cell_counts` makes it from 0/1 rows.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([1, 1, 1, 1]).update({"11": 40, "10": 7, "01": 2})
+        BivariateBeta([41.0, 8.0, 3.0, 1.0])
+        """
+        values, bits = _counts.read_cell_counts(counts, self.dim)
+        together = np.append(self._alpha, values), np.vstack([self._bits, bits])
+        return self._from_cells(*_cells.merge(*together))
+
+    def simultaneous_intervals(
+        self, confidence: float = 0.95, random_state: Seed = None, *, n: int = 200_000, rng: Seed = None
+    ) -> Interval:
+        """Credible intervals, `low` and `high`, that hold all components with this probability.
+
+        All have the same probability in each tail. For k = 2 it is found exactly; beyond, from
+        `n` draws.
+        """
+        level, draws = _inputs.as_level(confidence), _inputs.as_integer(n, "n", 100)
+        return _simultaneous.intervals(self, level, draws, _inputs.as_generator(random_state, rng))
+
+    def plot(
+        self, data: ArrayLike | None = None, ax: Any = None, *, masses: Sequence[float] = MASSES
+    ) -> Any:
+        """Draw contours that hold these `masses`, with the marginals and any `data`.
+
+        Returns the matplotlib axes: one for k = 2, and otherwise a k x k pair grid, which is also
+        what `ax` must then be.
+        """
+        from mvbeta import _plot
+
+        return (_plot.bivariate if self.dim == 2 else _plot.pair_grid)(self, data, ax, masses)
 
     @classmethod
     def from_correlation(
@@ -252,11 +389,38 @@ class MultivariateBeta(Stored):
         return MomentFit(cls._from_cells(alpha, bits), converged, loss, mean, cov, sample, weights)
 
     @classmethod
-    def fit(cls, data: ArrayLike, method: str = "mm", *, weights: ArrayLike | None = None) -> Any:
-        """Fit rows of proportions by their moments."""
+    def fit(
+        cls,
+        data: ArrayLike,
+        method: str | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        resolution: ArrayLike | None = None,
+    ) -> Any:
+        """Fit rows of proportions.
+
+        Parameters
+        ----------
+        data : array_like of shape (n, k)
+        method : {"mle", "mm"}, optional
+            Maximum likelihood, which is for k = 2 and the default there, or the moment fit.
+        weights : array_like of shape (n,), optional
+            How many observations each row stands for.
+        resolution : float or pair of floats, optional
+            The step to which the data were rounded, such as 0.01. The likelihood is then that of
+            the rounding boxes, which allows 0, 1 and ties.
+
+        Returns
+        -------
+        A fit with `dist` and `converged`; print it for a summary.
+        """
         sample = _data.as_sample(data, cls._fixed_dim)
-        counts = _data.as_row_weights(weights, sample)
-        if method.lower() != "mm":
-            raise ValueError(f"method must be 'mm', got {method!r}")
+        counts, dim = _data.as_row_weights(weights, sample), sample.shape[1]
+        allowed = ("mle", "mm") if dim == 2 else ("mm",)
+        if _fitting.as_method(allowed[0] if method is None else method, allowed, f"k = {dim}") == "mle":
+            owner: Any = cls._bivariate if cls is MultivariateBeta else cls
+            return owner._fit_likelihood(sample, counts, resolution, _data.precision(data))
+        if resolution is not None:
+            raise ValueError("resolution belongs to method='mle'; the moment fit needs none")
         mean, cov = _data.sample_moments(sample, counts)
         return cls._fit_moments(mean, _data.as_covariances(cov, mean), sample, counts)

@@ -1,4 +1,4 @@
-"""Type aliases."""
+"""Type aliases and defaults that signatures share."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -15,3 +15,5 @@ Size: TypeAlias = int | Sequence[int] | None
 Seed: TypeAlias = (
     "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 )
+
+MASSES = (0.5, 0.8, 0.95, 0.99)  # the contours that plots draw unless told otherwise

@@ -14,7 +14,10 @@ if SIMD_ACTIVE not in SIMD_AVAILABLE:
     )
 mvb_select_simd(SIMD_AVAILABLE.index(SIMD_ACTIVE))
 
+NOT_CONVERGED = MVB_NOT_CONVERGED
+OUT_OF_RANGE = MVB_OUT_OF_RANGE
 DENSITY_RANGE = f"positive weights from {MVB_MIN_WEIGHT:g} to {MVB_MAX_WEIGHT:g}"
+CDF_RANGE = f"positive weights from {MVB_CDF_MIN_WEIGHT:g} to {MVB_CDF_MAX_WEIGHT:g}"
 
 
 def report(int status, str assured, int stacklevel=2):

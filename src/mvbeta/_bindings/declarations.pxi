@@ -6,6 +6,8 @@ cdef extern from "mvbeta.h" nogil:
         MVB_NO_MEMORY
     const double MVB_MIN_WEIGHT
     const double MVB_MAX_WEIGHT
+    const double MVB_CDF_MIN_WEIGHT
+    const double MVB_CDF_MAX_WEIGHT
 
     ctypedef struct mvb_column:
         const double *data
@@ -13,6 +15,12 @@ cdef extern from "mvbeta.h" nogil:
 
     ctypedef struct mvb_model:
         pass
+
+    ctypedef struct mvb_posterior:
+        mvb_model prior
+        double counts[2][2]
+        double centre[2]
+        int contrast
 
     ctypedef struct mvb_tiles:
         pass
@@ -35,6 +43,14 @@ cdef extern from "mvbeta.h" nogil:
     void mvb_tiles_build(mvb_tiles *, size_t, size_t)
     int mvb_tiles_density(const mvb_tiles *, size_t, mvb_column, mvb_column, int, double *)
     void mvb_tiles_free(mvb_tiles *)
+
+    void mvb_beta_logpdf(double, double, size_t, mvb_column, double *)
+    int mvb_cdf(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
+    int mvb_cdf_varying(const mvb_column *, size_t, mvb_column, mvb_column, double *)
+    int mvb_conditional_cdf(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
+    int mvb_boxes(const mvb_model *, size_t, const double *, double *)
+    int mvb_posterior_integral(const mvb_posterior *, const double *, int, double, double *)
+    int mvb_trivariate_logpdf(const double *, const double *, double *, size_t *)
 
     mvb_sampler *mvb_sampler_new(size_t, size_t, const double *, const uint8_t *)
     size_t mvb_sampler_block(const mvb_sampler *)

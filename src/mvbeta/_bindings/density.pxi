@@ -26,6 +26,39 @@ cdef class Model:
             status = mvb_log_cell_moments(&self.model, x.shape[0], column(x), column(y), &out[0, 0])
         return status
 
+    def cdf(self, int flips, const double[:] x, const double[:] y, double[::1] out):
+        cdef int status
+        with nogil:
+            status = mvb_cdf(&self.model, x.shape[0], column(x), column(y), flips, &out[0])
+        return status
+
+    def conditional_cdf(self, bint upper, const double[:] x, const double[:] y, double[::1] out):
+        cdef size_t n = x.shape[0]
+        cdef int status
+        with nogil:
+            status = mvb_conditional_cdf(&self.model, n, column(x), column(y), upper, &out[0])
+        return status
+
+    def boxes(self, const double[:, ::1] boxes, double[::1] out):
+        cdef int status
+        with nogil:
+            status = mvb_boxes(&self.model, boxes.shape[0], &boxes[0, 0], &out[0])
+        return status
+
+    def posterior_integral(self, counts, int contrast, limits, centre, double log_floor):
+        """The status and seven numbers. The moments are 0 if `centre` is None."""
+        cdef mvb_posterior posterior
+        cdef double[3] ends = limits
+        cdef double[7] out
+        cdef int status, moments = centre is not None
+        posterior.prior = self.model
+        posterior.counts = counts
+        posterior.centre[0], posterior.centre[1] = centre or (0, 0)
+        posterior.contrast = contrast
+        with nogil:
+            status = mvb_posterior_integral(&posterior, ends, moments, log_floor, out)
+        return status, out
+
     def sample_step(self, size_t n):
         return mvb_tiles_sample_step(&self.model, n)
 
@@ -56,3 +89,19 @@ cdef class Tiles:
         with nogil:
             status = mvb_tiles_density(self.tiles, x.shape[0], column(x), column(y), log, &out[0])
         return status
+
+
+def beta_logpdf(double a, double b, const double[:] x, double[::1] out):
+    with nogil:
+        mvb_beta_logpdf(a, b, x.shape[0], column(x), &out[0])
+    return MVB_OK
+
+
+def trivariate_logpdf(const double[::1] table, const double[::1] point):
+    """The log density, the status, and the number of bivariate evaluations."""
+    cdef double out
+    cdef size_t evaluations
+    cdef int status
+    with nogil:
+        status = mvb_trivariate_logpdf(&table[0], &point[0], &out, &evaluations)
+    return out, status, evaluations

@@ -10,9 +10,11 @@ cdef extern from "<fenv.h>" nogil:
 cdef enum:
     PDF
     LOGPDF
+    CDF
     # Points between looks at Ctrl-C. Tiles are planned afresh for each piece.
     SHARED_PIECE = 1048576
     VARYING_PIECE = 16384
+    CDF_PIECE = 256
     BRIEF = 16  # a call this short is not worth a look
 
 
@@ -20,6 +22,8 @@ cdef int run_piece(int kind, bint shared, size_t n, mvb_column *args, double *ou
     cdef mvb_model model
     cdef double[4] alpha
     cdef int i
+    if kind == CDF:
+        return mvb_cdf_varying(args + 2, n, args[0], args[1], out)
     if not shared:
         return mvb_density_varying(args + 2, n, args[0], args[1], kind == LOGPDF, out)
     for i in range(4):
@@ -42,7 +46,7 @@ cdef int check_in(int kind, int status) except -1:
     if PyErr_Occurred() != NULL:
         return -1
     PyErr_CheckSignals()
-    report(status, DENSITY_RANGE, 1)
+    report(status, CDF_RANGE if kind == CDF else DENSITY_RANGE, 1)
     return 0
 
 
@@ -62,11 +66,11 @@ cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which
     for i in range(6):
         args[i] = mvb_column(<double *>data[i], steps[i] // item)
         shared = shared and (i < 2 or same_throughout(args[i], n))
-    piece = min(n, SHARED_PIECE if shared else VARYING_PIECE)
+    piece = min(n, CDF_PIECE if kind == CDF else SHARED_PIECE if shared else VARYING_PIECE)
     cdef bint direct = steps[6] == item
     cdef double *spare = NULL if direct else <double *>malloc((piece + 1) * item)
     while done < n:
-        if n > BRIEF:
+        if n > BRIEF or kind == CDF:
             with gil:
                 if leave_raised(check_in, kind, MVB_OK):
                     break
@@ -121,3 +125,4 @@ BivariateBeta
 
 bivariate_pdf = make_ufunc(PDF, b"bivariate_pdf", b"Density")
 bivariate_logpdf = make_ufunc(LOGPDF, b"bivariate_logpdf", b"Log density")
+bivariate_cdf = make_ufunc(CDF, b"bivariate_cdf", b"Cumulative distribution function")

@@ -1,0 +1,166 @@
+/* Joint and conditional probabilities. With C(s) = P(Y <= y | X = s), integration by parts gives
+ *
+ *     F(x, y) = F_X(x) C(x) - (the integral of F_X(s) C'(s) from 0 to x),
+ *     -C'(s) = f(s, y) E[U11 U00 - U10 U01 | s, y] / (s (1 - s) f_X(s)).
+ *
+ * So F is two integrals of the density along lines. When F_X(x) is at most 1/2 and at most F_Y(y),
+ * which the symmetries arrange, the terms stay within a few digits of F however small it is.
+ *
+ * Writing C(x) as C(0) plus the integral of C' leaves one line only. That is tried first, but it
+ * cancels in the tails. */
+#include <math.h>
+
+#include "density.h"
+#include "line.h"
+
+#define CANCELLATION 1e-7 /* a result this far below its terms has lost its sixth digit */
+#define LEAST_ASSURED 1e-30
+/* One line is trusted while it loses less than this to cancellation, and for total weights that
+ * keep the logs of f and f_X, which it divides, small. */
+#define ONE_LINE_CANCELLATION 1e-4
+#define ONE_LINE_TOTAL 500.0
+#define ONE_LINE_EDGE 1e-100
+
+static mvb_status check_range(const mvb_model *model) {
+    for (int i = 0; i < 4; i++)
+        if (model->alpha[i] > MVB_CDF_MAX_WEIGHT ||
+            (model->alpha[i] > 0 && model->alpha[i] < MVB_CDF_MIN_WEIGHT))
+            return MVB_OUT_OF_RANGE;
+    return MVB_OK;
+}
+
+static int is_proper(const mvb_model *model) {
+    const double *a = model->alpha;
+    return a[0] + a[1] > 0 && a[2] + a[3] > 0 && a[0] + a[2] > 0 && a[1] + a[3] > 0;
+}
+
+static mvb_beta marginal(const mvb_model *model, int axis) {
+    const double *a = model->alpha;
+    return mvb_beta_new(a[0] + a[1 + axis], a[2 - axis] + a[3]);
+}
+
+static double beta_cdf(mvb_beta beta, mvb_share x, mvb_status *status) {
+    double log_cdf;
+    *status |= mvb_beta_log_cdf(&beta, 1, &x.value, &x.rest, &log_cdf);
+    return exp(log_cdf);
+}
+
+/* P(Y <= y | X = x), with both strictly inside. */
+static double conditional(const mvb_model *model, mvb_share x, mvb_share y, mvb_status *status) {
+    mvb_model exchanged = mvb_transformed(model, MVB_EXCHANGE);
+    mvb_beta given = marginal(model, 0);
+    mvb_integral line;
+    *status |= mvb_along_line(&exchanged, MVB_ZERO, y, x, NULL, -INFINITY, &line);
+    double log_density = mvb_beta_log_kernel(&given, x.value, x.rest) - log(x.value) - log(x.rest);
+    return exp(fmin(line.log_value - log_density, 0));
+}
+
+/* With Y = 1 - X, the chance that X lies between 1 - y and x. */
+static double on_antidiagonal(const mvb_model *model, mvb_share x, mvb_share y, double below_x,
+                              mvb_status *status) {
+    double length = mvb_difference(x, mvb_reflect(y));
+    if (length <= 0)
+        return 0;
+    mvb_beta beta = marginal(model, 0);
+    double between = below_x - beta_cdf(beta, mvb_reflect(y), status);
+    if (between > 1e-6 * below_x)
+        return between;
+    double s = x.value - length / 2, rest = x.rest + length / 2; /* the midpoint rule is closer */
+    return exp(mvb_beta_log_kernel(&beta, s, rest) + log(length) - log(s) - log(rest));
+}
+
+/* F(x, y), where below_x = F_X(x) is positive and the smallest of the marginal tails. */
+static double by_parts(const mvb_model *model, mvb_share x, mvb_share y, double below_x,
+                       mvb_status *status) {
+    if (model->zeros == 2)
+        return model->alpha[0] > 0 ? below_x : on_antidiagonal(model, x, y, below_x, status);
+    const double *a = model->alpha;
+    mvb_flux flux = {marginal(model, 0), log(below_x)};
+    mvb_integral line;
+    if (!model->zeros && a[0] + a[1] + a[2] + a[3] <= ONE_LINE_TOTAL &&
+        fmin(x.value, fmin(y.value, y.rest)) > ONE_LINE_EDGE) {
+        mvb_status trial = MVB_OK;
+        double start = below_x * beta_cdf(mvb_beta_new(a[2], a[3]), y, &trial);
+        trial |= mvb_along_line(model, MVB_ZERO, x, y, &flux, log(start) - 4, &line);
+        double size = exp(line.log_value), result = start - size * line.mean[0];
+        if (!trial && result > ONE_LINE_CANCELLATION * (start + size))
+            return fmin(result, below_x);
+    }
+    double boundary = below_x * conditional(model, x, y, status);
+    flux.log_level = -INFINITY;
+    *status |= mvb_along_line(model, MVB_ZERO, x, y, &flux, log(boundary) - 4, &line);
+    double size = exp(line.log_value), result = boundary + size * line.mean[0];
+    if (!model->zeros && fmax(result, LEAST_ASSURED) < CANCELLATION * (boundary + size))
+        *status |= MVB_NOT_CONVERGED;
+    return fmin(fmax(result, 0), below_x);
+}
+
+static mvb_share clipped(double x, int flip) {
+    mvb_share share = mvb_share_of(fmin(fmax(x, 0), 1));
+    return flip ? mvb_reflect(share) : share;
+}
+
+static double quadrant(const mvb_model *given, double x, double y, int flips, mvb_status *status) {
+    mvb_model model = flips ? mvb_transformed(given, flips) : *given;
+    mvb_share at[2] = {clipped(x, flips & MVB_FLIP_X), clipped(y, flips & MVB_FLIP_Y)};
+    double below[2], overlap = 0;
+    for (int axis = 0; axis < 2; axis++)
+        below[axis] = beta_cdf(marginal(&model, axis), at[axis], status);
+    double most = fmin(below[0], below[1]);
+    if (most == 0 || at[0].rest == 0 || at[1].rest == 0)
+        return most;
+    if (most > 0.5) { /* go by the opposite quadrant */
+        model = mvb_transformed(&model, MVB_FLIP_X | MVB_FLIP_Y);
+        overlap = below[0] + below[1] - 1;
+        for (int axis = 0; axis < 2; axis++)
+            below[axis] = beta_cdf(marginal(&model, axis), at[axis] = mvb_reflect(at[axis]), status);
+    }
+    int first = below[1] < below[0];
+    if (overlap > 0 && below[first] < 1e-17)
+        return most;
+    if (first)
+        model = mvb_transformed(&model, MVB_EXCHANGE);
+    return fmin(overlap + by_parts(&model, at[first], at[!first], below[first], status), most);
+}
+
+mvb_status mvb_cdf(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int flips,
+                   double *out) {
+    mvb_status status = check_range(model);
+    for (size_t i = 0; i < n; i++) {
+        double at_x = mvb_at(x, i), at_y = mvb_at(y, i);
+        int valid = is_proper(model) && !isnan(at_x) && !isnan(at_y);
+        out[i] = valid ? quadrant(model, at_x, at_y, flips, &status) : NAN;
+    }
+    return status;
+}
+
+mvb_status mvb_cdf_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,
+                           double *out) {
+    mvb_status status = MVB_OK;
+    for (size_t i = 0; i < n; i++) {
+        double weights[4], at[2] = {mvb_at(x, i), mvb_at(y, i)};
+        for (int j = 0; j < 4; j++)
+            weights[j] = mvb_at(alpha[j], i);
+        mvb_model model;
+        mvb_model_init(&model, weights);
+        status |= mvb_cdf(&model, 1, (mvb_column){at, 0}, (mvb_column){at + 1, 0}, 0, out + i);
+    }
+    return status;
+}
+
+mvb_status mvb_conditional_cdf(const mvb_model *given, size_t n, mvb_column x, mvb_column y,
+                               int upper, double *out) {
+    mvb_model model = mvb_transformed(given, upper ? MVB_FLIP_Y : 0);
+    mvb_status status = check_range(given);
+    for (size_t i = 0; i < n; i++) {
+        double at_x = mvb_at(x, i);
+        mvb_share at_y = clipped(mvb_at(y, i), upper);
+        if (!(at_x > 0 && at_x < 1) || isnan(mvb_at(y, i)) || model.zeros > 1)
+            out[i] = NAN;
+        else if (at_y.value == 0 || at_y.rest == 0)
+            out[i] = at_y.value;
+        else
+            out[i] = conditional(&model, mvb_share_of(at_x), at_y, &status);
+    }
+    return status;
+}

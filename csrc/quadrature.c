@@ -1,0 +1,214 @@
+/* The trapezoid rule in v, where logit(t) is v in the middle and grows exponentially in the tails.
+ * The step is halved only between the nodes that matter and their two neighbours. While a narrow
+ * peak is unresolved that is a bisection search for it, so no peak has to be located first. */
+#include "quadrature.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define FIRST_STEP 2.0
+#define COARSEST_STEP 0.51 /* that may be accepted: it resolves any knee */
+#define TAIL_SCALE 1.5
+#define TAIL_MARGIN 2.0
+#define TAIL_ROOM 20.0 /* in logits past a knee, for the cliffs that large weights put there */
+#define MAX_NODES 20000
+#define MAX_LEVELS 44
+#define LEAST_POWER 1e-250
+
+/* Row i holds the log term at v = first + i step, then the factors there. */
+typedef struct {
+    const mvb_rule *rule;
+    double onset[2], first, step, *rows;
+    int count, width, capacity;
+} grid;
+
+double mvb_log_add(double a, double b) {
+    double high = a > b ? a : b, low = a > b ? b : a;
+    return low == -INFINITY ? high : high + log1p(exp(low - high));
+}
+
+double mvb_tolerance(double tolerance, int n, const double *weights) {
+    double least = 1;
+    for (int i = 0; i < n; i++)
+        least = weights[i] > 0 ? fmin(least, fmax(weights[i], 0.003)) : least;
+    return tolerance * least * least;
+}
+
+static mvb_status evaluate(grid *g, int start, int stride) {
+    mvb_status status = MVB_OK;
+    while (start < g->count) {
+        mvb_nodes nodes;
+        double tail[2][MVB_BATCH], z[MVB_BATCH], small[MVB_BATCH], log_sum[MVB_BATCH];
+        double stretch[MVB_BATCH];
+        int n = (g->count - start - 1) / stride + 1;
+        n = nodes.count = n < MVB_BATCH ? n : MVB_BATCH;
+        int padded = mvb_round_up(n, MVB_WIDEST);
+        for (int k = 0; k < padded; k++) {
+            z[k] = g->first + (start + (k < n ? k : 0) * stride) * g->step;
+            tail[0][k] = (-g->onset[0] - z[k]) / TAIL_SCALE;
+            tail[1][k] = (z[k] - g->onset[1]) / TAIL_SCALE;
+        }
+        mvb_kernel->exp(padded, tail[0]);
+        mvb_kernel->exp(padded, tail[1]);
+        for (int k = 0; k < padded; k++) {
+            z[k] += TAIL_SCALE * (tail[1][k] - tail[0][k]);
+            stretch[k] = 1 + tail[0][k] + tail[1][k];
+            small[k] = -fabs(z[k]);
+        }
+        mvb_kernel->exp(padded, small);
+        for (int k = 0; k < padded; k++)
+            log_sum[k] = 1 + small[k];
+        mvb_kernel->log(padded, log_sum);
+        mvb_kernel->log(padded, stretch);
+        for (int k = 0; k < n; k++) {
+            double large = 1 / (1 + small[k]);
+            nodes.t[k] = z[k] < 0 ? small[k] * large : large;
+            nodes.u[k] = z[k] < 0 ? large : small[k] * large;
+            nodes.log_t[k] = (z[k] < 0 ? z[k] : 0) - log_sum[k];
+            nodes.log_u[k] = (z[k] < 0 ? 0 : -z[k]) - log_sum[k];
+        }
+        status |= g->rule->integrand(g->rule->context, &nodes);
+        for (int k = 0; k < n; k++, start += stride) {
+            double *row = g->rows + start * g->width;
+            row[0] = nodes.log_value[k] + stretch[k];
+            if (!(row[0] < INFINITY)) {
+                row[0] = -INFINITY;
+                status |= MVB_NOT_CONVERGED;
+            }
+            for (int j = 1; j < g->width; j++)
+                row[j] = row[0] > -INFINITY ? nodes.factor[j - 1][k] : 0;
+        }
+    }
+    return status;
+}
+
+static int reserve(grid *g, int count) {
+    if (count > g->capacity) {
+        double *rows = realloc(g->rows, 2 * (size_t)count * (size_t)g->width * sizeof *rows);
+        if (!rows)
+            return 0;
+        g->rows = rows;
+        g->capacity = 2 * count;
+    }
+    g->count = count;
+    return 1;
+}
+
+/* Drops the rows outside the outermost ones above `least` and their neighbours. Returns how many
+ * are left. */
+static int prune(grid *g, double least) {
+    int low = 0, high = g->count - 1;
+    while (g->rows[low * g->width] < least)
+        low++;
+    while (g->rows[high * g->width] < least)
+        high--;
+    low -= low > 0;
+    high += high < g->count - 1;
+    g->first += low * g->step;
+    g->count = high - low + 1;
+    memmove(g->rows, g->rows + low * g->width, (size_t)(g->count * g->width) * sizeof *g->rows);
+    return g->count;
+}
+
+/* The rule's sum relative to exp(top), and an estimate of its relative error. Every second and
+ * every fourth node give the error of coarser rules, which squares as the step halves; the
+ * fourths give it whatever its phase, so one lucky cancellation cannot pass. */
+static double add_up(const grid *g, double top, mvb_integral *sum) {
+    double quarter[4] = {0, 0, 0, 0};
+    *sum = MVB_EMPTY_INTEGRAL;
+    for (int first = 0; first < g->count; first += MVB_BATCH) {
+        double term[MVB_BATCH];
+        int n = g->count - first < MVB_BATCH ? g->count - first : MVB_BATCH;
+        for (int k = 0; k < mvb_round_up(n, MVB_WIDEST); k++)
+            term[k] = k < n ? g->rows[(first + k) * g->width] - top : 0;
+        mvb_kernel->exp(n, term);
+        for (int k = 0; k < n; k++) {
+            quarter[k % 4] += term[k];
+            for (int j = 1; j < g->width; j++)
+                sum->mean[j - 1] += term[k] * g->rows[(first + k) * g->width + j];
+        }
+    }
+    double total = quarter[0] + quarter[1] + quarter[2] + quarter[3];
+    for (int j = 1; j < g->width; j++)
+        sum->mean[j - 1] /= total;
+    sum->log_value = top + log(total * g->step);
+    double half = (quarter[0] - quarter[1] + quarter[2] - quarter[3]) / total;
+    double real = (quarter[0] - quarter[2]) / total, imaginary = (quarter[1] - quarter[3]) / total;
+    double fourth = real * real + imaginary * imaginary;
+    return fmax(10 * half * half, fourth * fourth);
+}
+
+static mvb_status refine(grid *g, double log_floor, mvb_integral *sum) {
+    const double tolerance = g->rule->tolerance, depth = 2 - log(tolerance);
+    mvb_status status = evaluate(g, 0, 1);
+    for (int level = 0;; level++) {
+        double top = -INFINITY;
+        for (int i = 0; i < g->count; i++)
+            top = g->rows[i * g->width] > top ? g->rows[i * g->width] : top;
+        if (top == -INFINITY)
+            return status;
+        if (g->step < COARSEST_STEP) {
+            /* The floor counts only once the peak is resolved well enough to bound its mass. */
+            double error = add_up(g, top, sum), noise = 1e-15 * fabs(top);
+            double share = error < 0.5 ? exp(fmin(sum->log_value - log_floor, 0)) : 1;
+            if (error * share <= fmax(tolerance, noise * noise))
+                return status;
+        }
+        int kept = prune(g, fmin(fmax(top, log_floor) - depth, top - 4));
+        if (level == MAX_LEVELS || 2 * kept > MAX_NODES)
+            return status | MVB_NOT_CONVERGED;
+        if (!reserve(g, 2 * kept - 1))
+            return status | MVB_NO_MEMORY;
+        for (int i = kept - 1; i > 0; i--)
+            for (int j = 0; j < g->width; j++)
+                g->rows[2 * i * g->width + j] = g->rows[i * g->width + j];
+        g->step /= 2;
+        status |= evaluate(g, 1, 2);
+    }
+}
+
+mvb_status mvb_integrate(const mvb_rule *rule, mvb_integral *total) {
+    grid g = {.rule = rule, .step = FIRST_STEP, .width = 1 + rule->factors};
+    int steps[2];
+    for (int side = 0; side < 2; side++) {
+        const mvb_end *end = rule->end + side;
+        double length = TAIL_ROOM + (4 - log(rule->tolerance)) / fmax(end->power, LEAST_POWER);
+        g.onset[side] = TAIL_MARGIN - fmax(fmin(end->knee, 0), -1500);
+        steps[side] = (int)ceil((g.onset[side] + TAIL_SCALE * log(length / TAIL_SCALE)) / g.step);
+    }
+    g.first = -steps[0] * g.step;
+    if (!reserve(&g, steps[0] + steps[1] + 1))
+        return MVB_NO_MEMORY;
+    mvb_integral sum = MVB_EMPTY_INTEGRAL;
+    mvb_status status = refine(&g, fmax(rule->log_floor, total->log_value), &sum);
+    free(g.rows);
+
+    if (sum.log_value > -INFINITY) {
+        total->log_value = mvb_log_add(total->log_value, sum.log_value);
+        double share = exp(sum.log_value - total->log_value);
+        for (int j = 0; j < rule->factors; j++)
+            total->mean[j] += share * (sum.mean[j] - total->mean[j]);
+    }
+    return status;
+}
+
+double mvb_limit_depth(mvb_nodes *nodes, int k, const mvb_end end[2], const double depth[2],
+                       double moved[2]) {
+    double *near[2] = {nodes->t + k, nodes->u + k}, logs[2] = {nodes->log_t[k], nodes->log_u[k]};
+    moved[0] = moved[1] = 0;
+    for (int side = 0; side < 2; side++)
+        if (logs[side] < -depth[side]) {
+            *near[side] = exp(-depth[side]);
+            moved[side] = -depth[side] - logs[side];
+            return -end[side].power * moved[side] - depth[side];
+        }
+    return logs[0] + logs[1];
+}
+
+void mvb_set_node(mvb_nodes *nodes, int k, const mvb_integral *inner, int factors,
+                  double log_weight) {
+    nodes->log_value[k] = inner->log_value + log_weight;
+    for (int j = 0; j < factors; j++)
+        nodes->factor[j][k] = inner->mean[j];
+}

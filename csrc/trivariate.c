@@ -1,0 +1,181 @@
+/* The trivariate density. Given Z = z, (X, Y) is z V1 + (1 - z) V0 with independent bivariate betas
+ * V1 and V0, so the density is that of Z times a convolution over (A, B) = z V1. The diagonals of V1
+ * and V0 are four lines in that rectangle, and both integrals are cut wherever they matter. */
+#include <math.h>
+
+#include "beta.h"
+#include "density.h"
+#include "quadrature.h"
+
+#define TOLERANCE 1e-7
+/* Nodes are plain coordinates, so the mass within rounding of a diagonal is lost. That is
+ * 1e-16^power, which passes the tolerance for powers below this. */
+#define LEAST_POWER 0.44
+#define LINES 4
+#define SCAN 16 /* points along each side in the first look at the integrand */
+
+typedef struct {
+    mvb_model face[2]; /* V1, then V0 */
+    double scale[2], point[2], low[2], high[2];
+    double offset[LINES], power; /* lines 0 and 1 are B = A + offset, the others B = offset - A */
+    double a, from[2], to[2];    /* where the two integrals are now */
+    double log_floor;
+    size_t evaluations;
+} convolution;
+
+static mvb_status log_product(convolution *c, int n, const double *b, double *out) {
+    mvb_status status = MVB_OK;
+    for (int face = 0; face < 2; face++) {
+        mvb_point points[MVB_BATCH];
+        mvb_values values;
+        for (int k = 0; k < n; k++) {
+            double x = (face ? c->point[0] - c->a : c->a) / c->scale[face];
+            double y = (face ? c->point[1] - b[k] : b[k]) / c->scale[face];
+            mvb_point at = mvb_fold(fmin(fmax(x, 0), 1), fmin(fmax(y, 0), 1));
+            double shortest = fmin(c->high[0] - c->low[0], c->high[1] - c->low[1]);
+            at.w = fmax(at.w, fmax(1e-17 * shortest, 1e-300));
+            at.p = fmax(at.p, 1e-16 * at.w);
+            at.q = fmax(at.q, 1e-16 * at.w);
+            points[k] = at;
+        }
+        status |= mvb_evaluate(c->face + face, n, points, MVB_PLAIN, &values);
+        for (int k = 0; k < n; k++)
+            out[k] = (face ? out[k] : 0) + values.log_density[k];
+    }
+    c->evaluations += 2 * (size_t)n;
+    return status;
+}
+
+static double between(const convolution *c, int axis, const mvb_nodes *nodes, int k) {
+    double length = c->to[axis] - c->from[axis];
+    return nodes->t[k] < 0.5 ? c->from[axis] + length * nodes->t[k]
+                             : c->to[axis] - length * nodes->u[k];
+}
+
+/* Integrates along one axis, a piece at a time between those of the cuts that lie inside. */
+static mvb_status over_pieces(convolution *c, int axis, const double *cuts, int count,
+                              mvb_status (*integrand)(void *, mvb_nodes *), double log_floor,
+                              mvb_integral *total) {
+    mvb_rule rule = {integrand, c, 0, {{0, c->power}, {0, c->power}}, TOLERANCE, log_floor};
+    mvb_status status = MVB_OK;
+    *total = MVB_EMPTY_INTEGRAL;
+    for (c->to[axis] = c->low[axis]; c->to[axis] < c->high[axis];) {
+        c->from[axis] = c->to[axis];
+        c->to[axis] = c->high[axis];
+        for (int i = 0; i < count; i++) /* cuts that differ only by rounding are one */
+            if (cuts[i] > c->from[axis] * (1 + 1e-15) && cuts[i] < c->to[axis] * (1 - 1e-15))
+                c->to[axis] = cuts[i];
+        status |= mvb_integrate(&rule, total);
+    }
+    return status;
+}
+
+static mvb_status inner(void *context, mvb_nodes *nodes) {
+    convolution *c = context;
+    double b[MVB_BATCH], log_length = log(c->to[1] - c->from[1]);
+    for (int k = 0; k < MVB_BATCH; k++)
+        b[k] = between(c, 1, nodes, k < nodes->count ? k : 0);
+    mvb_status status = log_product(c, nodes->count, b, nodes->log_value);
+    for (int k = 0; k < nodes->count; k++)
+        nodes->log_value[k] += log_length + nodes->log_t[k] + nodes->log_u[k];
+    return status;
+}
+
+static mvb_status outer(void *context, mvb_nodes *nodes) {
+    convolution *c = context;
+    mvb_status status = MVB_OK;
+    for (int k = 0; k < nodes->count; k++) {
+        double cuts[LINES];
+        double log_weight = log(c->to[0] - c->from[0]) + nodes->log_t[k] + nodes->log_u[k];
+        mvb_integral line;
+        c->a = between(c, 0, nodes, k);
+        for (int i = 0; i < LINES; i++)
+            cuts[i] = c->offset[i] + (i < 2 ? c->a : -c->a);
+        status |= over_pieces(c, 1, cuts, LINES, inner, c->log_floor - log_weight, &line);
+        mvb_set_node(nodes, k, &line, 0, log_weight);
+    }
+    return status;
+}
+
+/* A rough value by the midpoint rule, on a grid that avoids the diagonals. */
+static double scan(convolution *c) {
+    double sum = -INFINITY, step[2], b[SCAN], values[SCAN];
+    for (int axis = 0; axis < 2; axis++)
+        step[axis] = (c->high[axis] - c->low[axis]) / SCAN;
+    for (int k = 0; k < SCAN; k++)
+        b[k] = c->low[1] + (k + 0.382) * step[1];
+    for (int i = 0; i < SCAN; i++) {
+        c->a = c->low[0] + (i + 0.5) * step[0];
+        log_product(c, SCAN, b, values);
+        for (int k = 0; k < SCAN; k++)
+            sum = mvb_log_add(sum, values[k]);
+    }
+    return sum + log(step[0]) + log(step[1]);
+}
+
+static mvb_status convolve(convolution *c, double *log_value) {
+    double cuts[3 * LINES];
+    for (int i = 0; i < LINES; i++) {
+        double sign = i < 2 ? 1 : -1;
+        cuts[3 * i] = sign * (c->low[1] - c->offset[i]);
+        cuts[3 * i + 1] = sign * (c->high[1] - c->offset[i]);
+        cuts[3 * i + 2] = (c->offset[2 + i % 2] - c->offset[i / 2]) / 2;
+    }
+    mvb_integral total;
+    c->log_floor = scan(c) - 1;
+    mvb_status status = over_pieces(c, 0, cuts, 3 * LINES, outer, c->log_floor, &total);
+    if (total.log_value < c->log_floor - 1) { /* the first look was too high */
+        c->log_floor = total.log_value;
+        status = over_pieces(c, 0, cuts, 3 * LINES, outer, c->log_floor, &total);
+    }
+    *log_value = total.log_value;
+    return status;
+}
+
+/* The density's power of the distance from each edge and diagonal of a face, plus 1. */
+static double least_power(const mvb_model *face) {
+    double least = 1;
+    for (int i = 0; i < 4; i++)
+        for (int j = 0; j < i; j++)
+            least = fmin(least, face->alpha[i] + face->alpha[j]);
+    return least;
+}
+
+mvb_status mvb_trivariate_logpdf(const double table[8], const double given[3], double *out,
+                                 size_t *evaluations) {
+    /* Reflections bring the point to the half nearer 0, where doubles are finest. */
+    double point[3], total[2] = {0, 0};
+    int flip = 0;
+    for (int axis = 0; axis < 3; axis++) {
+        flip = 2 * flip + (given[axis] > 0.5);
+        point[axis] = fmin(given[axis], 1 - given[axis]);
+    }
+    convolution c = {.scale = {point[2], 1 - point[2]}, .point = {point[0], point[1]}, .power = 1};
+    for (int face = 0; face < 2; face++) {
+        double alpha[4];
+        for (int i = 0; i < 4; i++)
+            total[face] += alpha[i] = table[(7 - 2 * i - face) ^ flip];
+        mvb_model_init(c.face + face, alpha);
+        c.power = fmin(c.power, least_power(c.face + face));
+        c.high[face] = fmin(point[2], point[face]);
+    }
+    c.offset[1] = point[1] - point[0];
+    c.offset[2] = point[2];
+    c.offset[3] = point[0] + point[1] - c.scale[1];
+
+    /* Where singular lines of the two faces coincide their powers add, and may diverge. */
+    double apart = fmin(fabs(c.offset[1]), fabs(c.offset[2] - c.offset[3]));
+    for (int axis = 0; axis < 2; axis++)
+        apart = fmin(apart, fabs(point[2] - point[axis]));
+    apart /= fmax(point[0], fmax(point[1], point[2]));
+    double joint = 2 * c.power - 1;
+    int assured = c.power >= LEAST_POWER &&
+                  (joint >= LEAST_POWER || pow(1e-16 / apart, c.power) * pow(apart, joint) < 1e-7);
+
+    mvb_status status = convolve(&c, out);
+    mvb_beta marginal = mvb_beta_new(total[0], total[1]);
+    *out += mvb_beta_log_kernel(&marginal, c.scale[0], c.scale[1]) -
+            3 * (log(c.scale[0]) + log(c.scale[1]));
+    *evaluations = c.evaluations;
+    return status | (assured ? MVB_OK : MVB_OUT_OF_RANGE);
+}

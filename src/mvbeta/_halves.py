@@ -1,0 +1,106 @@
+"""Integrals of a prior times two binomials, over one side of the diagonal at a time."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mvbeta import _core
+from mvbeta._types import Array
+
+CONTRASTS = ("difference", "ratio", "odds_ratio")  # in the order of the C core
+ASSURED = "prior weights that are 0 or at least 0.05"
+WHOLE = (0.0, 1.0, 0.0)
+_LOGIT_LIMIT = 270.0
+_MAX_STEPS = 80
+
+
+class Half(NamedTuple):
+    """The side where X > Y. The other side is the `exchanged` problem's."""
+
+    alpha: Array
+    hits: Array
+    trials: Array
+
+    @property
+    def exchanged(self) -> "Half":
+        """The same problem with X and Y exchanged."""
+        return Half(self.alpha[[0, 2, 1, 3]], self.hits[::-1], self.trials[::-1])
+
+    def integral(
+        self,
+        contrast: int = 0,
+        limits: Sequence[float] = WHOLE,
+        centre: Sequence[float] | None = None,
+        log_floor: float = -math.inf,
+    ) -> tuple[int, list[float]]:
+        """The status, and the numbers that csrc/mvbeta.h describes."""
+        counts = np.column_stack([self.hits, self.trials - self.hits]).tolist()
+        model = _core.Model(*self.alpha)
+        return model.posterior_integral(counts, contrast, limits, centre, log_floor)
+
+    def rough_mean(self) -> Array:
+        """The posterior means if the arms were independent."""
+        ones = self.alpha[0] + self.alpha[1:3]
+        return np.asarray((ones + self.hits) / (self.alpha.sum() + self.trials))
+
+    def log_evidence(self) -> tuple[int, float]:
+        """The status and the log of both sides together, the likelier side first."""
+        x, y = self.rough_mean()
+        first, second = (self, self.exchanged)[:: 1 if x > y else -1]
+        status, (major, *_) = first.integral()
+        other, (minor, *_) = second.integral(log_floor=major)
+        return status | other, float(np.logaddexp(major, minor))
+
+    def cut(self, contrast: int, log_mass: float, near: bool, start: float) -> tuple[int, float]:
+        """The status, and the logit of the contrast with this mass on its near or far side.
+
+        Newton's method on the log of the mass, within a shrinking bracket.
+        """
+        from scipy.special import expit
+
+        z, low, high, sign, reach = start, -_LOGIT_LIMIT, _LOGIT_LIMIT, 1 if near else -1, 4.0
+        for _ in range(_MAX_STEPS):
+            c, rest = expit(z), expit(-z)
+            status, (mass, *_) = self.integral(contrast, (0, c, rest) if near else (c, 1, 0))
+            density = self.integral(contrast, (c, c, rest))[1][0] + math.log(c * rest)
+            error = mass - log_mass
+            low, high = (low, z) if sign * error > 0 else (z, high)
+            step = math.copysign(reach, -sign * error)
+            if math.isfinite(mass - density):
+                newton = -sign * error * math.exp(min(mass - density, 50))
+                if abs(error) < 1e-5 and abs(newton) < 1e-4:
+                    return status, z + newton
+                step = min(step, newton, key=abs)
+            reach *= 2
+            if high - low < 1e-13 * max(1, abs(z)):
+                return status | _core.OUT_OF_RANGE * (abs(z) > _LOGIT_LIMIT - 1), z
+            z = z + step if low < z + step < high else (low + high) / 2
+        return _core.NOT_CONVERGED, z
+
+
+class Summary(NamedTuple):
+    """Both sides of a posterior, integrated."""
+
+    log_sides: Array  # X > Y, then X < Y
+    mean: Array
+    cov: Array
+    mean_log_prior: float
+    status: int
+
+
+def summarise(half: Half) -> Summary:
+    """Integrate both sides. Moments are taken again if their first centre was far off."""
+    centre = half.rough_mean()
+    for _ in range(3):
+        status, own = half.integral(centre=centre.tolist())
+        more, other = half.exchanged.integral(centre=centre[::-1].tolist())
+        sides = np.array([own, np.array(other)[[0, 2, 1, 4, 3, 5, 6]]])
+        shares = np.array([math.exp(side - np.logaddexp(*sides[:, 0])) for side in sides[:, 0]])
+        dx, dy, xx, yy, xy, log_prior = shares / shares.sum() @ sides[:, 1:]
+        cov = np.array([[xx, xy], [xy, yy]]) - np.outer([dx, dy], [dx, dy])
+        centre = centre + np.array([dx, dy])
+        if (np.square([dx, dy]) < 100 * np.diag(cov)).all():
+            break
+    return Summary(sides[:, 0], centre, cov, float(log_prior), status | more)

@@ -1,0 +1,175 @@
+"""The posterior of two rates, each observed in a binomial of its own."""
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta import _core, _counts, _density, _halves, _inputs
+from mvbeta._mixture import PosteriorSampler
+from mvbeta._parallel import as_workers
+from mvbeta._results import Interval
+from mvbeta._storage import Stored
+from mvbeta._types import Array, Seed, Size, Values
+
+if TYPE_CHECKING:
+    from mvbeta._bivariate import BivariateBeta
+
+_MOST_TRIALS = 1e8  # beyond this, rounding in the likelihood passes 1e-8
+
+
+class Posterior(Stored):
+    """The distribution of (X, Y) given successes out of trials in each arm.
+
+    Make one with `BivariateBeta.posterior`. All but `rvs` is deterministic.
+    """
+
+    prior: "BivariateBeta"
+    successes: Array
+    trials: Array
+    dim = 2
+
+    def __init__(self, prior: "BivariateBeta", successes: ArrayLike, trials: ArrayLike) -> None:
+        hits, sizes = map(_inputs.frozen, _counts.as_binomials(successes, trials, 1))
+        prior._require_density()
+        self._set(prior=prior, successes=hits, trials=sizes)
+
+    def _parameters(self) -> dict[str, Any]:
+        counts = {name: [int(n) for n in getattr(self, name)] for name in ("successes", "trials")}
+        return {"prior": self.prior, **counts}
+
+    def __repr__(self) -> str:
+        _, successes, trials = self._parameters().values()
+        return f"{self.prior!r}.posterior({successes}, {trials})"
+
+    @property
+    def _half(self) -> _halves.Half:
+        return _halves.Half(self.prior.alpha, self.successes, self.trials)
+
+    @cached_property
+    def _integrated(self) -> _halves.Summary:
+        return _halves.summarise(self._half)
+
+    def _report(self, status: int) -> None:
+        status |= _core.OUT_OF_RANGE * bool(self.trials.max() > _MOST_TRIALS)
+        _core.report(status, f"{_halves.ASSURED}, and up to {_MOST_TRIALS:g} trials an arm", 4)
+
+    @property
+    def _summary(self) -> _halves.Summary:
+        self._report(self._integrated.status)
+        return self._integrated
+
+    @property
+    def log_evidence(self) -> float:
+        """The log of the prior probability of the counts, binomial coefficients included."""
+        return min(float(np.logaddexp(*self._summary.log_sides)), 0.0)
+
+    def mean(self) -> Array:
+        """The posterior means."""
+        return self._summary.mean.copy()
+
+    def cov(self) -> Array:
+        """The posterior covariance matrix."""
+        return self._summary.cov.copy()
+
+    def var(self) -> Array:
+        """The posterior variances."""
+        return np.diag(self._summary.cov).copy()
+
+    def std(self) -> Array:
+        """The posterior standard deviations."""
+        return np.sqrt(self.var())
+
+    def corr(self) -> Array:
+        """The posterior correlation matrix."""
+        return np.where(np.eye(2, dtype=bool), 1.0, self.cov() / self.std().prod())
+
+    def prob_greater(self) -> np.float64:
+        """The posterior probability that X > Y."""
+        from scipy.special import expit
+
+        greater, less = self._summary.log_sides
+        return np.float64(expit(greater - less))
+
+    def logpdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
+        """The log density, at points of shape (..., 2) or at coordinates that broadcast."""
+        pair = [np.asarray(part, dtype=float) for part in _inputs.as_pair(x, y)]
+        out = np.array(self.prior.logpdf(*pair, workers=workers))
+        with np.errstate(invalid="ignore"):
+            for at, hits, size in zip(pair, self.successes, self.trials, strict=True):
+                likelihood = _density.beta_logpdf(at, hits + 1, size - hits + 1) - math.log1p(size)
+                # On an edge, one count outweighs any power that the prior can have.
+                out = np.where((likelihood == -np.inf) & ~np.isnan(out), -np.inf, out + likelihood)
+        return (out - self.log_evidence)[()]
+
+    def pdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
+        """The density. Arguments as for `logpdf`."""
+        with np.errstate(over="ignore", under="ignore"):
+            return np.exp(self.logpdf(x, y, workers=workers))
+
+    @cached_property
+    def _sampler(self) -> PosteriorSampler:
+        return PosteriorSampler(*self._half)
+
+    def rvs(
+        self, size: Size = 1, random_state: Seed = None, *, rng: Seed = None, workers: int = 1
+    ) -> Array:
+        """Exact, independent draws of shape ``(*size, 2)``. They are made on one thread."""
+        as_workers(workers)
+        shape, generator = _inputs.as_shape(size), _inputs.as_generator(random_state, rng)
+        out = _inputs.empty_draws(shape, 2)
+        self._sampler.fill(out, generator)
+        return out.reshape(*shape, 2)
+
+    def _rough_limit(self, contrast: int, tail: float, sign: int) -> tuple[float, float]:
+        """A normal approximation to the limit and its spread: a difference, or the log of a ratio."""
+        from scipy.special import logit, ndtri
+
+        mean, cov = self._integrated.mean, self._integrated.cov
+        scale, slope = [
+            (mean, np.ones(2)),
+            (np.log(mean), 1 / mean),
+            (logit(mean), 1 / (mean * (1 - mean))),
+        ][contrast]
+        slope = slope * [1, -1]
+        spread = math.sqrt(max(slope @ cov @ slope, 1e-300))
+        return sign * (scale[0] - scale[1]) + ndtri(tail) * spread, spread
+
+    def _limit(self, contrast: int, tail: float, sign: int) -> float:
+        """The lower limit of the contrast of X with Y or, if `sign` is -1, of Y with X."""
+        from scipy.special import expit, logit
+
+        sides = self._summary.log_sides[::sign]
+        log_evidence = float(np.logaddexp(*sides))
+        above, below = (math.exp(side - log_evidence) for side in sides)
+        negative = tail < below
+        half = self._half if (sign > 0) != negative else self._half.exchanged
+        near, far = (below - tail, tail) if negative else (tail - below, above - (tail - below))
+        if near <= 0:
+            return float(contrast > 0)
+        guess, spread = self._rough_limit(contrast, tail, sign)
+        guess = max(-guess if negative else guess, spread / 10)
+        start = logit(min(guess, 0.9)) if contrast == 0 else math.log(math.expm1(min(guess, 30)))
+        status, z = half.cut(contrast, math.log(min(near, far)) + log_evidence, near < far, start)
+        self._report(status)
+        if contrast == 0:
+            return float(-expit(z) if negative else expit(z))
+        return float(expit(-z) if negative else 1 / expit(-z))
+
+    def interval(self, contrast: str, confidence: float = 0.95) -> Interval:
+        """An equal-tailed credible interval.
+
+        Parameters
+        ----------
+        contrast : {"difference", "ratio", "odds_ratio"}
+            X - Y, X / Y, or the odds of X over the odds of Y.
+        confidence : float
+            The posterior probability inside the interval.
+        """
+        if contrast not in _halves.CONTRASTS:
+            raise ValueError(f"contrast must be one of {_halves.CONTRASTS}, got {contrast!r}")
+        kind, tail = _halves.CONTRASTS.index(contrast), (1 - _inputs.as_level(confidence)) / 2
+        low, mirrored = self._limit(kind, tail, 1), self._limit(kind, tail, -1)
+        return Interval(low, 1 / mirrored if kind else -mirrored)

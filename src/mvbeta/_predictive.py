@@ -1,0 +1,152 @@
+"""The bivariate beta-binomial distribution, and the fit of a prior to many studies."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta import _core, _counts, _data, _halves, _inputs, _likelihood, _mixture, _optimise
+from mvbeta._storage import Stored
+from mvbeta._types import Array, Seed, Size, Values
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from mvbeta._bivariate import BivariateBeta
+
+_TERMS = 200_000  # of the mixture, which cost about as much as one quadrature
+_MOST_TERMS = 8_000_000  # held at once
+_LARGEST_TOTAL = 2e5  # beyond this the mixture's log-gammas lose the ninth digit
+
+
+def _sharing_y(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> tuple[Array, int]:
+    terms = (y_hits + 1) * (trials[1] - y_hits + 1)
+    exact = alpha.sum() + trials.sum() <= _LARGEST_TOTAL
+    if np.count_nonzero(alpha) < 3 or (exact and terms <= min(_TERMS * len(x_hits), _MOST_TERMS)):
+        pieces = np.array_split(x_hits, math.ceil(len(x_hits) * (trials[1] + 1) / _MOST_TERMS))
+        values = [_mixture.log_evidence(alpha, part, y_hits, trials) for part in pieces if len(part)]
+        return np.concatenate(values), _core.OUT_OF_RANGE * (not exact)
+    found = [_halves.Half(alpha, np.array([x, y_hits]), trials).log_evidence() for x in x_hits]
+    return np.array([value for _, value in found]), max(status for status, _ in found)
+
+
+def log_evidence(alpha: Array, hits: Array, trials: Array) -> tuple[Array, int]:
+    """The log probability of each row of successes out of the same trials, and a status."""
+    terms = ((hits + 1) * (trials - hits + 1)).sum(axis=0)
+    if terms[0] < terms[1]:  # the mixture is summed over the second arm
+        alpha, hits, trials = alpha[[0, 2, 1, 3]], hits[:, ::-1], trials[::-1]
+    out, status = np.empty(len(hits)), 0
+    for y_hits in np.unique(hits[:, 1]):
+        rows = hits[:, 1] == y_hits
+        x_hits, where = np.unique(hits[rows, 0], return_inverse=True)
+        values, part = _sharing_y(alpha, x_hits, y_hits, trials)
+        out[rows], status = np.minimum(values[where], 0), status | part
+    return out, status
+
+
+def fit_counts(hits: Array, trials: Array) -> tuple[_optimise.Optimum, int]:
+    """The weights of greatest marginal likelihood, and the status of the integrals there."""
+    informative = (trials > 0).all(axis=1).sum()
+    if informative < 2:
+        raise ValueError(f"too few studies have trials in both arms: {informative}, where 2 are needed")
+    for arm in range(2):
+        if hits[:, arm].sum() in (0, trials[:, arm].sum()):
+            raise ValueError(
+                f"every trial in column {arm} has the same outcome, so the likelihood only grows "
+                "as that rate goes to 0 or 1"
+            )
+    designs, group = np.unique(trials, axis=0, return_inverse=True)
+
+    def evaluate(alpha: Array) -> tuple[float, int]:
+        if min(alpha[:2].sum(), alpha[2:].sum(), alpha[::2].sum(), alpha[1::2].sum()) == 0:
+            return -math.inf, 0
+        parts = [log_evidence(alpha, hits[group.ravel() == i], n) for i, n in enumerate(designs)]
+        return sum(values.sum() for values, _ in parts), max(status for _, status in parts)
+
+    mean, cov = _data.sample_moments(((hits + 0.5) / (trials + 1))[(trials > 0).all(axis=1)])
+    cov += np.diag(mean * (1 - mean)) / (trials.max() + 100)
+    start = _likelihood.starting_weights(mean, cov)
+    optimum = _optimise.maximise(lambda alpha: evaluate(alpha)[0], start, may_vanish=range(4))
+    return optimum, evaluate(optimum.point)[1]
+
+
+class Predictive(Stored):
+    """The successes in two arms whose rates come from a `BivariateBeta`.
+
+    Make one with `BivariateBeta.predictive`.
+    """
+
+    prior: "BivariateBeta"
+    trials: Array
+    dim = 2
+
+    def __init__(self, prior: "BivariateBeta", trials: ArrayLike) -> None:
+        self._set(prior=prior, trials=_inputs.frozen(_counts.as_trials(trials)))
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"prior": self.prior, "trials": [int(n) for n in self.trials]}
+
+    def __repr__(self) -> str:
+        return f"{self.prior!r}.predictive({self._parameters()['trials']})"
+
+    def logpmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
+        """The log probability of counts of shape (..., 2), or of two counts that broadcast.
+
+        As in scipy.stats, counts that cannot occur have probability 0.
+        """
+        hits = np.stack(_inputs.as_pair(x, y), axis=-1).astype(float)
+        out = np.where(np.isnan(hits).any(axis=-1), np.nan, -np.inf)
+        possible = ((hits >= 0) & (hits <= self.trials) & (hits == np.floor(hits))).all(axis=-1)
+        out[possible], status = log_evidence(self.prior.alpha, hits[possible], self.trials)
+        _core.report(status, _halves.ASSURED)
+        return out[()]
+
+    def pmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
+        """The probability of the counts. Arguments as for `logpmf`."""
+        with np.errstate(under="ignore"):
+            return np.exp(self.logpmf(x, y))
+
+    def rvs(
+        self, size: Size = 1, random_state: Seed = None, *, rng: Seed = None, workers: int = 1
+    ) -> "NDArray[np.int64]":
+        """Integer draws of shape ``(*size, 2)``."""
+        generator = _inputs.as_generator(random_state, rng)
+        rates = self.prior.rvs(size, generator, workers=workers)
+        return np.asarray(generator.binomial(self.trials.astype(np.int64), rates), dtype=np.int64)
+
+    def mean(self) -> Array:
+        """The expected counts."""
+        return self.trials * self.prior.mean()
+
+    def cov(self) -> Array:
+        """The covariance matrix of the counts."""
+        binomial = self.trials * self.prior.var() * self.prior.concentration
+        return np.outer(self.trials, self.trials) * self.prior.cov() + np.diag(binomial)
+
+    def var(self) -> Array:
+        """The variances of the counts."""
+        return np.diag(self.cov()).copy()
+
+    def std(self) -> Array:
+        """The standard deviations of the counts."""
+        return np.sqrt(self.var())
+
+    def corr(self) -> Array:
+        """The correlation matrix of the counts."""
+        if not self.trials.all():
+            raise ValueError("an arm with no trials is constant, so it has no correlation")
+        return np.where(np.eye(2, dtype=bool), 1.0, self.cov() / self.std().prod())
+
+    def moment(self, order: Sequence[int]) -> np.float64:
+        """The raw mixed moment of the counts, through their factorial moments."""
+        from scipy.special import stirling2
+
+        powers = _inputs.as_order(order, 2)
+        x, y = (
+            [stirling2(power, i, exact=True) * math.perm(int(n), i) for i in range(power + 1)]
+            for power, n in zip(powers, self.trials, strict=True)
+        )
+        moment = self.prior.moment
+        return np.float64(sum(float(x[i] * y[j]) * moment((i, j)) for i, j in np.ndindex(len(x), len(y))))

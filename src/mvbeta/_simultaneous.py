@@ -1,0 +1,37 @@
+"""Intervals that hold all components at once with a stated probability."""
+
+from typing import Any
+
+import numpy as np
+
+from mvbeta._results import Interval
+
+_PIECE = 2**14
+
+
+def intervals(dist: Any, level: float, draws: int, generator: Any) -> Interval:
+    """Equal-tailed intervals with one tail probability, chosen to give the joint `level`."""
+    from scipy.optimize import brentq
+    from scipy.special import betainc, betainccinv, betaincinv
+
+    ones, zeros = dist._margins
+
+    def limits(tail: float) -> Interval:
+        return Interval(betaincinv(ones, zeros, tail), betainccinv(ones, zeros, tail))
+
+    # The tail lies between Bonferroni's and that of one interval alone.
+    least, most = (1 - level) / (2 * dist.dim), (1 - level) / 2
+    if dist.dim == 2:
+
+        def excess(tail: float) -> float:
+            low, high = limits(tail)
+            return float(dist.cdf(high, lower_limit=low)) - level
+
+        if excess(most) >= 0 or excess(least) <= 0:
+            return limits(most if excess(most) >= 0 else least)
+        return limits(brentq(excess, least, most, xtol=1e-14))
+    tails = []
+    for first in range(0, draws, _PIECE):
+        u = betainc(ones, zeros, dist.rvs(min(_PIECE, draws - first), generator))
+        tails.append(np.minimum(u, 1 - u).min(axis=1))
+    return limits(np.clip(np.quantile(np.concatenate(tails), 1 - level), least, most))
