@@ -37,6 +37,8 @@ class BuildWithKernels(build_ext):
 
     def build_extension(self, ext: Extension) -> None:
         """Compile the kernels, then the rest."""
+        if KERNELS not in ext.depends:
+            return super().build_extension(ext)
         style = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
         hidden = ["-fvisibility=hidden"] if style == "unix" else []
         ext.extra_compile_args = COMMON_FLAGS[style] + STANDARD[style] + hidden
@@ -49,7 +51,7 @@ class BuildWithKernels(build_ext):
                 macros=[(f"MVB_BUILD_{target}", None)],
                 extra_postargs=ext.extra_compile_args + TARGET_FLAGS[target][style],
             )
-        super().build_extension(ext)
+        return super().build_extension(ext)
 
 
 def files(folder: str, pattern: str) -> list[str]:
@@ -70,6 +72,10 @@ core = Extension(
     libraries=[] if os.name == "nt" else ["m"],
 )
 setup(
-    ext_modules=cythonize([core], build_dir="build/cython", include_path=["src"]),
+    ext_modules=cythonize(
+        [core, Extension("mvbeta.scalar", ["src/mvbeta/scalar.pyx"])],
+        build_dir="build/cython",
+        include_path=["src"],
+    ),
     cmdclass={"build_ext": BuildWithKernels},
 )

@@ -71,3 +71,13 @@ void mvb_beta_logpdf(double a, double b, size_t n, mvb_column x, double *out) {
             out[i] = isnan(at) ? at : -INFINITY;
     }
 }
+
+mvb_status mvb_beta_logcdf(double a, double b, size_t n, mvb_column x, double *out) {
+    mvb_beta beta = mvb_beta_new(a, b);
+    mvb_status status = MVB_OK;
+    for (size_t i = 0; i < n; i++) {
+        double at = mvb_at(x, i), rest = 1 - at;
+        status |= mvb_beta_log_cdf(&beta, 1, &at, &rest, out + i);
+    }
+    return status;
+}

@@ -68,6 +68,8 @@ mvb_status mvb_density_bulk(const mvb_model *model, size_t n, mvb_column x, mvb_
 /* beta.c */
 
 void mvb_beta_logpdf(double a, double b, size_t n, mvb_column x, double *out);
+/* For x strictly inside (0, 1). It is meant for tails in which the cdf itself underflows. */
+mvb_status mvb_beta_logcdf(double a, double b, size_t n, mvb_column x, double *out);
 
 /* cdf.c */
 
@@ -109,10 +111,19 @@ typedef struct {
 } mvb_posterior;
 
 /* The log of the prior times the binomial probabilities, integrated over X > Y where the contrast c
- * lies in range = (low, high, 1 - high); if low = high, its density in c. Then, with `moments`, the
+ * lies in range = (low, 1 - low, high, 1 - high); if low = high, its density in c. Then, with `moments`, the
  * means there of dx, dy, dx^2, dy^2, dx dy and, for the difference, the log prior. Errors below exp(log_floor) do not count. */
-mvb_status mvb_posterior_integral(const mvb_posterior *posterior, const double range[3], int moments,
+mvb_status mvb_posterior_integral(const mvb_posterior *posterior, const double range[4], int moments,
                                   double log_floor, double out[7]);
+
+/* arnold_ng.c */
+
+enum { MVB_AN_DENSITY, MVB_AN_CDF, MVB_AN_MOMENTS };
+
+/* At point = (x, 1 - x, y, 1 - y), all positive: the log density times B(shape), or the log cdf times
+ * B(last three shapes). The third and fourth shapes may be 0, and then count in neither. Moments
+ * add 20 numbers: the conditional means of the five log shares, then of their products by rows. */
+mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what, double *out);
 
 /* sampler.c */
 

@@ -6,21 +6,22 @@
  * the density lie at c = 0 and r = 1, and a quantile of the contrast is a limit of the integral. */
 #include <math.h>
 
-#include "beta.h"
 #include "density.h"
-#include "quadrature.h"
+#include "line.h"
 
 #define TOLERANCE 1e-10
 #define PURE_POWER 36.0 /* this far from a ridge, in logs, the density is a power of the distance */
 #define DEEPEST 280.0   /* in logs; two such factors are still a normal number */
 #define DEEPEST_RIDGE 180.0 /* the density kernel resolves no nearer a diagonal */
+#define LOPSIDED 0.04 /* a ratio of variances below which plain halving would be slow */
 #define MOMENTS 6
 #define LOG_PRIOR 5 /* the last of them */
 
 typedef struct {
     const mvb_posterior *p;
     mvb_beta likelihood[2];
-    double tolerance, log_floor, log_size, low, high, gap; /* gap = 1 - high, with its own digits */
+    double tolerance, log_floor, log_size, sharp_knee;
+    mvb_share low, high; /* the present piece of c */
     double c, rest;                                        /* where the outer integral is now */
     int upper, factors;                                    /* the triangle is that of x + y > 1 */
 } integration;
@@ -79,7 +80,9 @@ static void inner_ends(const integration *in, mvb_end end[2], double depth[2]) {
         end[0] = (mvb_end){0, corner_power(in->p, upper ? 0 : 3)};
     else /* on an edge, at a distance c from the corner */
         end[0] = (mvb_end){edge < 1 ? log(in->c) : 0, edge};
-    end[1] = (mvb_end){contrast == MVB_DIFFERENCE ? 0 : log(in->rest), ridge_power(&in->p->prior, 0)};
+    /* Near the corner (1, 0) the crossing is this close to the edge, as a power of 1 - c. */
+    double closeness = contrast == MVB_ODDS_RATIO ? 0.5 : contrast == MVB_RATIO && !upper;
+    end[1] = (mvb_end){closeness * log(in->rest), ridge_power(&in->p->prior, 0)};
     depth[0] = DEEPEST;
     depth[1] = PURE_POWER + in->log_size - end[1].knee;
 }
@@ -122,30 +125,35 @@ static mvb_status along_curve(integration *in, double log_floor, mvb_integral *t
 }
 
 static void outer_ends(const integration *in, mvb_end end[2], double depth[2]) {
-    double length = in->high - in->low;
+    double length = mvb_difference(in->high, in->low), gap[2] = {in->low.value, in->high.rest};
     double far = in->p->contrast == MVB_DIFFERENCE
                      ? corner_power(in->p, 1)
                      : fmin(edge_power(in->p, 1, 0), edge_power(in->p, 0, 1));
-    end[0] = in->low > 0 ? (mvb_end){log(in->low / length), 1}
-                         : (mvb_end){0, ridge_power(&in->p->prior, 1)};
-    end[1] = in->gap > 0 ? (mvb_end){log(in->gap / length), 1} : (mvb_end){0, far};
+    double power[2] = {ridge_power(&in->p->prior, 1), far};
+    for (int side = 0; side < 2; side++) {
+        double knee = gap[side] > 0 ? fmin(log(gap[side] / length), 0) : 0;
+        end[side] = (mvb_end){knee + in->sharp_knee, gap[side] > 0 ? 1 : power[side]};
+        depth[side] = gap[side] > 0 ? PURE_POWER + in->log_size - knee : DEEPEST + log(length);
+    }
     /* Next to the diagonal its two corners add powers of their own, which must have died out. */
-    double pure = PURE_POWER / fmin(diagonal_corners(in->p), 1) + 2 * in->log_size;
-    depth[0] = in->low > 0 ? DEEPEST : fmin(pure, DEEPEST_RIDGE);
-    depth[1] = DEEPEST;
+    if (gap[0] == 0)
+        depth[0] = fmin(PURE_POWER / fmin(diagonal_corners(in->p), 1) + in->log_size,
+                        DEEPEST_RIDGE + log(length));
+    depth[0] = fmax(depth[0], PURE_POWER);
+    depth[1] = fmax(depth[1], PURE_POWER);
 }
 
 static mvb_status outer(void *context, mvb_nodes *nodes) {
     integration *in = context;
     mvb_status status = MVB_OK;
     mvb_end end[2];
-    double depth[2], moved[2], length = in->high - in->low, last[2] = {-1, -1};
+    double depth[2], moved[2], length = mvb_difference(in->high, in->low), last[2] = {-1, -1};
     mvb_integral curve = MVB_EMPTY_INTEGRAL;
     outer_ends(in, end, depth);
     for (int k = 0; k < nodes->count; k++) {
         double log_weight = mvb_limit_depth(nodes, k, end, depth, moved) + log(length);
-        in->c = in->low + length * nodes->t[k];
-        in->rest = in->gap + length * nodes->u[k];
+        in->c = in->low.value + length * nodes->t[k];
+        in->rest = in->high.rest + length * nodes->u[k];
         if (in->c != last[0] || in->rest != last[1]) { /* the deepest nodes share one curve */
             curve = MVB_EMPTY_INTEGRAL;
             status |= along_curve(in, in->log_floor - log(length * nodes->t[k] * nodes->u[k]) - 8,
@@ -161,9 +169,51 @@ static mvb_status outer(void *context, mvb_nodes *nodes) {
     return status;
 }
 
-mvb_status mvb_posterior_integral(const mvb_posterior *p, const double range[3], int moments,
+/* When one rate is known far better than the other, the mass lies along a thin strip, and the outer
+ * integrand changes abruptly where that meets x + y = 1 and the edge. Finds those two cuts. */
+static int find_cuts(integration *in, mvb_share cuts[2]) {
+    double hits[2], misses[2], variance[2]; /* of the logit, roughly */
+    for (int axis = 0; axis < 2; axis++) {
+        hits[axis] = edge_power(in->p, axis, 0);
+        misses[axis] = edge_power(in->p, axis, 1);
+        variance[axis] = 1 / hits[axis] + 1 / misses[axis];
+    }
+    int sharp = variance[1] < variance[0], count = 0;
+    if (variance[sharp] > LOPSIDED * fmin(variance[!sharp], 4))
+        return 0;
+    in->sharp_knee = log(variance[sharp]) / 2;
+    /* The strip is at x = m or, by symmetry, at y = 1 - m. */
+    double total = hits[sharp] + misses[sharp];
+    double m = (sharp ? misses : hits)[sharp] / total, rest = (sharp ? hits : misses)[sharp] / total;
+    double ratio = rest / m, crossing[3] = {2 * rest, ratio, ratio * ratio};
+    if (m > 0.5)
+        cuts[count++] = mvb_reflect(mvb_share_of(crossing[in->p->contrast]));
+    if (in->p->contrast == MVB_DIFFERENCE || (in->p->contrast == MVB_RATIO && sharp))
+        cuts[count++] = (mvb_share){m, rest};
+    return count;
+}
+
+static mvb_status over_range(integration *in, mvb_share low, mvb_share high, mvb_integral *total) {
+    mvb_share cuts[2];
+    mvb_status status = MVB_OK;
+    int count = find_cuts(in, cuts);
+    for (in->high = low; mvb_difference(high, in->high) > 0;) {
+        in->low = in->high;
+        in->high = high;
+        for (int i = 0; i < count; i++)
+            if (mvb_difference(cuts[i], in->low) > 0 && mvb_difference(in->high, cuts[i]) > 0)
+                in->high = cuts[i];
+        mvb_rule rule = {outer, in, in->factors, {{0, 0}, {0, 0}}, in->tolerance, in->log_floor};
+        double depth[2];
+        outer_ends(in, rule.end, depth);
+        status |= mvb_integrate(&rule, total);
+    }
+    return status;
+}
+
+mvb_status mvb_posterior_integral(const mvb_posterior *p, const double range[4], int moments,
                                   double log_floor, double out[7]) {
-    integration in = {.p = p, .low = range[0], .high = range[1], .gap = range[2]};
+    integration in = {.p = p, .c = range[0], .rest = range[1], .factors = moments ? MOMENTS : 0};
     double log_trials = 0, size = 1, least = INFINITY;
     for (int axis = 0; axis < 2; axis++) {
         const double *counts = p->counts[axis];
@@ -174,28 +224,20 @@ mvb_status mvb_posterior_integral(const mvb_posterior *p, const double range[3],
     }
     in.log_size = log(size);
     in.log_floor = log_floor + log_trials;
-    in.factors = moments ? MOMENTS : 0;
     in.tolerance = mvb_tolerance(TOLERANCE, 4, p->prior.alpha);
     /* Past the greatest depths some tails are only estimated, which must not matter. */
     double decay = fmin(DEEPEST_RIDGE * diagonal_corners(p),
                         DEEPEST * (p->contrast == MVB_DIFFERENCE ? INFINITY : least));
     mvb_status status = decay < -log(TOLERANCE) ? MVB_OUT_OF_RANGE : MVB_OK;
 
+    mvb_share low = {range[0], range[1]}, high = {range[2], range[3]};
     mvb_integral total = MVB_EMPTY_INTEGRAL;
-    int first = p->counts[0][0] + p->prior.alpha[0] + p->counts[1][0] >
-                p->counts[0][1] + p->prior.alpha[3] + p->counts[1][1];
+    int first = edge_power(p, 0, 0) / (edge_power(p, 0, 0) + edge_power(p, 0, 1)) >
+                edge_power(p, 1, 1) / (edge_power(p, 1, 0) + edge_power(p, 1, 1));
     for (int turn = 0; turn < 2; turn++) { /* the likelier triangle first, to set the floor */
         in.upper = first ^ turn;
-        if (in.low == in.high) {
-            in.c = in.low;
-            in.rest = in.gap;
-            status |= along_curve(&in, -INFINITY, &total);
-        } else {
-            mvb_rule rule = {outer, &in, in.factors, {{0, 0}, {0, 0}}, in.tolerance, in.log_floor};
-            double depth[2];
-            outer_ends(&in, rule.end, depth);
-            status |= mvb_integrate(&rule, &total);
-        }
+        status |= mvb_difference(high, low) == 0 ? along_curve(&in, -INFINITY, &total)
+                                                 : over_range(&in, low, high, &total);
     }
     out[0] = total.log_value - log_trials;
     for (int j = 0; j < MOMENTS; j++)

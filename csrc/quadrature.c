@@ -12,6 +12,8 @@
 #define TAIL_SCALE 1.5
 #define TAIL_MARGIN 2.0
 #define TAIL_ROOM 20.0 /* in logits past a knee, for the cliffs that large weights put there */
+/* Two equal nodes astride a peak of any height give an estimated error of 1/4, so this is less. */
+#define RESOLVED 0.1
 #define MAX_NODES 20000
 #define MAX_LEVELS 44
 #define LEAST_POWER 1e-250
@@ -151,7 +153,7 @@ static mvb_status refine(grid *g, double log_floor, mvb_integral *sum) {
         if (g->step < COARSEST_STEP) {
             /* The floor counts only once the peak is resolved well enough to bound its mass. */
             double error = add_up(g, top, sum), noise = 1e-15 * fabs(top);
-            double share = error < 0.5 ? exp(fmin(sum->log_value - log_floor, 0)) : 1;
+            double share = error < RESOLVED ? exp(fmin(sum->log_value - log_floor, 0)) : 1;
             if (error * share <= fmax(tolerance, noise * noise))
                 return status;
         }

@@ -7,7 +7,7 @@
 #include "density.h"
 #include "quadrature.h"
 
-#define TOLERANCE 1e-7
+#define TOLERANCE 2e-9
 /* Nodes are plain coordinates, so the mass within rounding of a diagonal is lost. That is
  * 1e-16^power, which passes the tolerance for powers below this. */
 #define LEAST_POWER 0.44

@@ -1,6 +1,8 @@
 """The Olkin-Trikalinos beta distribution: correlated proportions with beta marginals."""
 
+from mvbeta import families
 from mvbeta._bivariate import BivariateBeta
+from mvbeta._compare import compare
 from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_pdf
 from mvbeta._counts import cell_counts
 from mvbeta._errors import AccuracyWarning
@@ -16,5 +18,7 @@ __all__ = [
     "bivariate_logpdf",
     "bivariate_pdf",
     "cell_counts",
+    "compare",
+    "families",
     "simd_info",
 ]

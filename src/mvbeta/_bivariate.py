@@ -100,7 +100,7 @@ class BivariateBeta(MultivariateBeta):
         """The log density, accurate also where `pdf` underflows. Arguments as for `pdf`."""
         return self._density(x, y, True, workers)
 
-    def cdf(  # type: ignore[override]
+    def cdf(
         self,
         x: ArrayLike,
         y: ArrayLike | None = None,
@@ -132,7 +132,7 @@ class BivariateBeta(MultivariateBeta):
         _core.report(status, _core.CDF_RANGE)
         return out[()]
 
-    def sf(  # type: ignore[override]
+    def sf(
         self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1
     ) -> Values:
         """P(X > x, Y > y), which is not 1 - cdf. Arguments as for `pdf`."""
@@ -183,7 +183,9 @@ class BivariateBeta(MultivariateBeta):
         rows, counts, scale = _fitting.used_rows(sample, weights)
         widths = None if resolution is None else _likelihood.as_resolution(resolution)
         if widths is None:
-            _likelihood.require_regular(sample, weights, epsilon)
+            _data.require_regular(
+                sample, weights, epsilon, ("x = y", "x + y = 1"), _likelihood.REMEDY
+            )
             optimum, status = _likelihood.fit_exact(rows, counts)
         else:
             optimum, status = _likelihood.fit_rounded(rows, counts, widths)

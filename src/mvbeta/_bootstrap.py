@@ -100,7 +100,9 @@ def null_statistics(
     generator: Any,
 ) -> tuple[float, Array]:
     """The statistic of the data, and of samples from `dist` that are rounded and fitted alike."""
-    observed = _statistic(dist if widths is None else refit(sample, weights), sample, weights, widths)
+    observed = _statistic(
+        dist if widths is None else refit(sample, weights), sample, weights, widths
+    )
     size = len(sample)
     if weights is not None and _are_frequencies(weights):
         size, weights = int(weights.sum()), None

@@ -3,6 +3,7 @@
 
 import os
 import warnings
+from contextlib import suppress
 
 import numpy as np
 
@@ -16,7 +17,8 @@ cnp.import_ufunc()
 
 include "_bindings/declarations.pxi"
 include "_bindings/common.pxi"
-include "_bindings/density.pxi"
+include "_bindings/bivariate.pxi"
+include "_bindings/other_densities.pxi"
 include "_bindings/ufuncs.pxi"
 include "_bindings/sampler.pxi"
 include "_bindings/moments.pxi"

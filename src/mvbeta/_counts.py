@@ -24,7 +24,9 @@ def as_trials(trials: ArrayLike) -> Array:
     """The sizes of two arms."""
     counts = as_counts(trials, "trials")
     if counts.shape != (2,):
-        raise ValueError(f"trials must be a pair, one for each arm, but its shape is {counts.shape}")
+        raise ValueError(
+            f"trials must be a pair, one for each arm, but its shape is {counts.shape}"
+        )
     return counts
 
 

@@ -1,5 +1,7 @@
 """Checking samples and summary figures, with messages that say what to mend."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -73,6 +75,32 @@ def require_variation(sample: Array) -> None:
             raise ValueError(
                 f"column {i} of data is constant at {column[0]:g}; a beta fit needs variation"
             )
+
+
+def require_regular(
+    sample: Array, weights: Array | None, epsilon: float, lines: Sequence[str], remedy: str
+) -> None:
+    """Refuse rows on the edges or on these `lines`, where a likelihood is 0 or unbounded.
+
+    `epsilon` is the input's precision: 0.3 + 0.7 is meant to be 1, though in doubles it is not.
+    """
+    low, high = np.sort(sample, axis=1).T
+    excess = abs(high - 1 + low)
+    faults = {
+        "a value of exactly 0 or 1": (low == 0) | (high == 1),
+        "x = y": high - low <= epsilon * np.minimum(low, 1 - low),
+        "x + y = 1": excess <= np.where(low > 1e3 * epsilon, epsilon, 0),
+    }
+    used = True if weights is None else weights > 0
+    found = [
+        f"{fault} in {name_rows(rows)}"
+        for fault in [next(iter(faults)), *lines]
+        if (rows := np.flatnonzero(faults[fault] & used).tolist())
+    ]
+    if found:
+        raise ValueError(
+            f"the likelihood is zero or unbounded, because data has {'; '.join(found)}. {remedy}"
+        )
 
 
 def as_row_weights(weights: ArrayLike | None, sample: Array) -> Array | None:

@@ -19,7 +19,7 @@ from mvbeta._types import Array, Bits, Values
 
 REPLICATES = 32  # independent means, from which the standard error comes
 _SOBOL_CELLS = 16  # with more, scrambled points gain too little to repay inverting the gamma cdf
-_WORK = 2**21  # numbers in the largest temporary array
+_WORK = 2**19  # numbers in the largest temporary array
 _FEWEST_EFFECTIVE = 30  # below this the spread of the weights is itself unreliable
 _NEWTON_STEPS = 200
 _HIT = 1e-10  # how near a tilt must come to its target, in standard deviations
@@ -45,10 +45,21 @@ def _log_gammas(weights: Array, count: int, rng: np.random.Generator) -> Iterato
             exact = np.log(np.maximum(gammaincinv(weights, block), 1e-300))
             yield np.where(near_zero < -40, near_zero, exact)
         return
-    rows = max(1, _WORK // 16 // len(weights))
+    rows = max(1, _WORK // 4 // len(weights))
     for first in range(0, count, rows):
         shape = (min(rows, count - first), len(weights))
         yield np.log(rng.gamma(weights + 1, size=shape)) - rng.exponential(size=shape) / weights
+
+
+def _regroup(blocks: Iterator[Array], rows: int) -> Iterator[Array]:
+    """The same rows, this many at a time."""
+    held = next(blocks)
+    for block in blocks:
+        held = np.vstack([held, block])
+        while len(held) > rows:
+            yield held[:rows]
+            held = held[rows:]
+    yield held
 
 
 def _log_total(logs: Array) -> Array:
@@ -122,7 +133,8 @@ def _density_weights(weights: Array, bits: Bits, point: Array) -> Callable[[Arra
     # The guide is a normal density over the tilts. It must be narrower than the proposal, whose
     # curvature at its peak is this but which falls off a cliff on one side when that is small.
     curvature, axes = np.linalg.eigh(total * _moments.table_covariance(weights, bits))
-    precision = abs(curvature) + 2 * np.minimum(abs(curvature), 1) ** 0.4
+    curvature = abs(curvature) * total / (total + 1)
+    precision = curvature + np.minimum(2 * np.minimum(curvature, 1) ** 0.4, total**2 / 6)
     constant = (np.log(precision).sum() - dim * math.log(math.tau)) / 2
 
     def log_weights(logs: Array) -> Array:
@@ -154,15 +166,9 @@ def _average(
 ) -> tuple[float, float, bool]:
     """The mean weight, its standard error, and whether that can be trusted."""
     count = 2 ** max(0, math.ceil(math.log2(n / REPLICATES)))
-    rows = max(1, _WORK // (len(weights) * dim))
-    logs = np.concatenate(
-        [
-            log_weights(block[first : first + rows])
-            for _ in range(REPLICATES)
-            for block in _log_gammas(weights, count, rng)
-            for first in range(0, len(block), rows)
-        ]
-    ).reshape(REPLICATES, count)
+    blocks = (block for _ in range(REPLICATES) for block in _log_gammas(weights, count, rng))
+    regrouped = _regroup(blocks, max(1, _WORK // (len(weights) * dim)))
+    logs = np.concatenate([log_weights(block) for block in regrouped]).reshape(REPLICATES, count)
     failed = ~(logs < np.inf)
     logs[failed] = -np.inf
     if (top := logs.max()) == -np.inf:

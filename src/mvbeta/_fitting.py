@@ -30,6 +30,6 @@ def findings(optimum: Optimum, scale: float = 1.0) -> tuple[bool, float, Array, 
     """The arguments of a result that follow its distribution. Warns unless converged."""
     if not optimum.converged:
         growing = bool(optimum.point.max() > 1e5)
-        cause = ": the likelihood keeps growing with the parameters, as if nothing varied" * growing
+        cause = ": the likelihood keeps rising as a parameter goes to infinity" * growing
         warnings.warn(f"the fit did not converge{cause}", AccuracyWarning, stacklevel=3)
     return optimum.converged, optimum.value * scale, optimum.cov / scale, optimum.edge_slope * scale

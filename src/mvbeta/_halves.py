@@ -11,7 +11,7 @@ from mvbeta._types import Array
 
 CONTRASTS = ("difference", "ratio", "odds_ratio")  # in the order of the C core
 ASSURED = "prior weights that are 0 or at least 0.05"
-WHOLE = (0.0, 1.0, 0.0)
+WHOLE = (0.0, 1.0, 1.0, 0.0)
 _LOGIT_LIMIT = 270.0
 _MAX_STEPS = 80
 
@@ -63,14 +63,16 @@ class Half(NamedTuple):
         z, low, high, sign, reach = start, -_LOGIT_LIMIT, _LOGIT_LIMIT, 1 if near else -1, 4.0
         for _ in range(_MAX_STEPS):
             c, rest = expit(z), expit(-z)
-            status, (mass, *_) = self.integral(contrast, (0, c, rest) if near else (c, 1, 0))
-            density = self.integral(contrast, (c, c, rest))[1][0] + math.log(c * rest)
+            status, (mass, *_) = self.integral(
+                contrast, (0, 1, c, rest) if near else (c, rest, 1, 0)
+            )
+            density = self.integral(contrast, (c, rest, c, rest))[1][0] + math.log(c * rest)
             error = mass - log_mass
             low, high = (low, z) if sign * error > 0 else (z, high)
             step = math.copysign(reach, -sign * error)
             if math.isfinite(mass - density):
                 newton = -sign * error * math.exp(min(mass - density, 50))
-                if abs(error) < 1e-5 and abs(newton) < 1e-4:
+                if (abs(error) < 1e-5 and abs(newton) < 1e-4) or status & _core.NOT_CONVERGED:
                     return status, z + newton
                 step = min(step, newton, key=abs)
             reach *= 2

@@ -18,7 +18,7 @@ _ALWAYS_FITS = 2**27  # bytes
 def as_numbers(value: ArrayLike, name: str) -> NDArray[Any]:
     """An array of real numbers. One that already is such an array is not copied or converted."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(np.float64).filled(np.nan)
+        value = np.ma.filled(value.astype(np.float64), np.nan)
     try:
         array = np.asarray(value)
         if array.dtype.kind in "fiub":
@@ -147,7 +147,7 @@ def as_shape(size: Size) -> tuple[int, ...]:
     return tuple(as_integer(length, "size") for length in size)
 
 
-def as_generator(random_state: Seed, rng: Seed = None) -> Any:
+def as_generator(random_state: Any, rng: Seed = None) -> Any:
     """Something with NumPy's sampling methods. None is the global state, as in scipy.stats."""
     if rng is not None:
         if random_state is not None:

@@ -8,39 +8,16 @@ from numpy.typing import ArrayLike
 
 from mvbeta import _core, _data, _inputs, _optimise, _probability
 from mvbeta._density import density
-from mvbeta._errors import name_rows
 from mvbeta._optimise import Optimum, Slopes
 from mvbeta._parallel import run_pieces
 from mvbeta._types import Array
 
 _PIECE = 4096
 _COLUMNS = 21  # of the compiled rows: the log density, four means, sixteen covariances
-_REMEDY = (
+REMEDY = (
     "If the data are rounded, say to whole percents, pass resolution=0.01 to fit the probability "
     "of each rounding box; or use method='mm'"
 )
-
-
-def require_regular(sample: Array, counts: Array | None, epsilon: float) -> None:
-    """Refuse rows at which the likelihood is 0 or unbounded. `epsilon` is the input's precision."""
-    x, y = sample.T
-    faults = {
-        "a value of exactly 0 or 1": ((sample == 0) | (sample == 1)).any(axis=1),
-        "x = y": abs(x - y) <= epsilon * np.minimum(x, 1 - x),
-        "x + y = 1": (abs(np.maximum(x, y) - 1 + np.minimum(x, y)) <= epsilon)
-        & (np.minimum(x, y) > 1e3 * epsilon),
-    }
-    faults["x + y = 1"] |= np.maximum(x, y) - 1 + np.minimum(x, y) == 0
-    used = True if counts is None else counts > 0
-    found = [
-        f"{fault} in {name_rows(rows)}"
-        for fault, at in faults.items()
-        if (rows := np.flatnonzero(at & used).tolist())
-    ]
-    if found:
-        raise ValueError(
-            f"the likelihood is zero or unbounded, because data has {'; '.join(found)}. {_REMEDY}"
-        )
 
 
 def as_resolution(resolution: ArrayLike) -> Array:
@@ -56,15 +33,13 @@ def as_resolution(resolution: ArrayLike) -> Array:
 
 def starting_weights(mean: Array, cov: Array) -> Array:
     """The moment fit, moved off the boundary."""
-    var = np.minimum(np.diag(cov), 0.99 * mean * (1 - mean))
-    limit = 0.99 * math.sqrt(var[0] * var[1])
-    alpha = np.array(_core.fit_moments(*mean, *var, min(max(cov[0, 1], -limit), limit))[0])
-    return np.maximum(alpha, min(0.25, max(alpha.sum(), 0.1) / 20))
+    (x, y), (var_x, var_y) = mean, np.minimum(np.diag(cov), 0.99 * mean * (1 - mean))
+    limit = 0.99 * math.sqrt(var_x * var_y)
+    alpha = _core.fit_moments(x, y, var_x, var_y, min(max(cov[0, 1], -limit), limit))[0]
+    return np.maximum(alpha, min(0.25, max(sum(alpha), 0.1) / 20))
 
 
 def _exact_slopes(sample: Array, counts: Array, statuses: list[int]) -> Callable[[Array], Slopes]:
-    from scipy.special import digamma, polygamma
-
     x, y = np.ascontiguousarray(sample.T)
 
     def slopes(alpha: Array) -> Slopes:
@@ -77,11 +52,8 @@ def _exact_slopes(sample: Array, counts: Array, statuses: list[int]) -> Callable
             return status
 
         statuses.append(run_pieces(task, len(x), _PIECE, 1))
-        n, total, positive = counts.sum(), alpha.sum(), np.where(alpha > 0, alpha, 1)
-        gradient = alpha * (sums[1:5] - n * (digamma(positive) - digamma(total)))
-        prior = polygamma(1, total) - np.diag(polygamma(1, positive))
-        hessian = (sums[5:].reshape(4, 4) + n * prior) * np.outer(alpha, alpha)
-        return sums[0], gradient, hessian + np.diag(gradient)
+        cov = sums[5:].reshape(4, 4)
+        return sums[0], *_optimise.dirichlet_slopes(alpha, counts.sum(), sums[1:5], cov)
 
     return slopes
 
@@ -114,7 +86,7 @@ def fit_rounded(sample: Array, counts: Array, widths: Array) -> tuple[Optimum, i
     limits = np.clip(limits.round(7 - math.floor(math.log10(widths.min()))), 0, 1)
 
     def masses(alpha: Array) -> tuple[Array, int]:
-        return _probability.boxes(_core.Model(*alpha), limits, np.count_nonzero(alpha) > 2, 1)
+        return _probability.boxes(_core.Model(*alpha), limits, bool(np.count_nonzero(alpha) > 2), 1)
 
     def value(alpha: Array) -> float:
         with np.errstate(divide="ignore"):

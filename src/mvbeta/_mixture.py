@@ -19,7 +19,7 @@ _PIECE = 2**16
 
 
 class _Factor(NamedTuple):
-    """The sum of log Gamma(top + n) - log Gamma(bottom + n) at n and at total - n, for low..high."""
+    """log Gamma(top + n) - log Gamma(bottom + n), summed at n and total - n; low <= n <= high."""
 
     tops: tuple[Any, Any]
     bottoms: tuple[float, float]
@@ -85,7 +85,7 @@ def log_evidence(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> A
     skewed = np.full((len(short), width + 1), -np.inf)
     skewed[:, : len(long)] = short[:, None] + long
     by_sum = _log_sum(skewed.ravel()[: len(short) * width].reshape(-1, width), 0)
-    sums = _log_sum(by_sum + joint(first.low + second.low + np.arange(width)), 1)
+    sums = _log_sum(by_sum + joint(np.arange(width, dtype=np.float64) + (first.low + second.low)), 1)
     ways = gammaln(trials + 1).sum() - gammaln(x_hits + 1) - gammaln(trials[0] - x_hits + 1)
     total = alpha.sum()
     prior = gammaln(total) - gammaln(total + trials.sum()) - gammaln(alpha[alpha > 0]).sum()
@@ -95,7 +95,8 @@ def log_evidence(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> A
 def _beta(generator: Any, a: Array, b: Array) -> Array:
     """Beta draws, where a weight of 0 makes the draw 0 or 1."""
     proper = (a > 0) & (b > 0)
-    return np.where(proper, generator.beta(np.where(proper, a, 1), np.where(proper, b, 1)), b == 0)
+    draws = generator.beta(np.where(proper, a, 1), np.where(proper, b, 1))
+    return np.asarray(np.where(proper, draws, b == 0))
 
 
 class PosteriorSampler:
@@ -111,7 +112,9 @@ class PosteriorSampler:
         *own, joint = (
             factor.bounds(*ends.T)
             for factor, ends in zip(
-                self._factors, (boxes[:, :2], boxes[:, 2:], boxes[:, :2] + boxes[:, 2:]), strict=True
+                self._factors,
+                (boxes[:, :2], boxes[:, 2:], boxes[:, :2] + boxes[:, 2:]),
+                strict=True,
             )
         )
         start, _, above, below = np.sum([*own, joint], axis=0)

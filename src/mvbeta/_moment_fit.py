@@ -20,7 +20,7 @@ def _marginal_fit(mean: Array, var: Array, least: float) -> tuple[Array, float]:
     fitted = mean
     for _ in range(_MAX_ROUNDS):
         spread = fitted * (1 - fitted)
-        s = max(least, spread @ var / (spread @ spread))
+        s = max(least, float(spread @ var / (spread @ spread)))
         slope = s * (1 - 2 * fitted)
         step = (fitted - mean + slope * (s * spread - var)) / (1 + slope**2)
         fitted = fitted - step

@@ -92,7 +92,7 @@ class MultivariateBeta(Stored):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MultivariateBeta):
             return NotImplemented
-        return all(map(np.array_equal, self._used, other._used))
+        return all(np.array_equal(self._used[i], other._used[i]) for i in (0, 1))
 
     def __hash__(self) -> int:
         return hash(tuple(array.tobytes() for array in self._used))
@@ -309,7 +309,12 @@ class MultivariateBeta(Stored):
         return self._from_cells(*_cells.merge(*together))
 
     def simultaneous_intervals(
-        self, confidence: float = 0.95, random_state: Seed = None, *, n: int = 200_000, rng: Seed = None
+        self,
+        confidence: float = 0.95,
+        random_state: Seed = None,
+        *,
+        n: int = 200_000,
+        rng: Seed = None,
     ) -> Interval:
         """Credible intervals, `low` and `high`, that hold all components with this probability.
 
@@ -417,7 +422,10 @@ class MultivariateBeta(Stored):
         sample = _data.as_sample(data, cls._fixed_dim)
         counts, dim = _data.as_row_weights(weights, sample), sample.shape[1]
         allowed = ("mle", "mm") if dim == 2 else ("mm",)
-        if _fitting.as_method(allowed[0] if method is None else method, allowed, f"k = {dim}") == "mle":
+        if (
+            _fitting.as_method(allowed[0] if method is None else method, allowed, f"k = {dim}")
+            == "mle"
+        ):
             owner: Any = cls._bivariate if cls is MultivariateBeta else cls
             return owner._fit_likelihood(sample, counts, resolution, _data.precision(data))
         if resolution is not None:

@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mvbeta._types import Array
 
@@ -60,7 +61,20 @@ def by_differences(value: Callable[[Array], float]) -> Callable[[Array], Slopes]
     return slopes
 
 
-def _newton_step(gradient: Array, hessian: Array, free: Array) -> Array:
+def dirichlet_slopes(alpha: Array, n: float, mean: Array, cov: Array) -> tuple[Array, Array]:
+    """The gradient and Hessian for n observations of functions of Dirichlet vectors.
+
+    `mean` and `cov` are the conditional moments of the log cells, summed over the observations.
+    """
+    from scipy.special import digamma, polygamma
+
+    total, positive = alpha.sum(), np.where(alpha > 0, alpha, 1)
+    gradient = alpha * (mean - n * (digamma(positive) - digamma(total)))
+    prior = polygamma(1, total) - np.diag(polygamma(1, positive))
+    return gradient, (cov + n * prior) * np.outer(alpha, alpha) + np.diag(gradient)
+
+
+def _newton_step(gradient: Array, hessian: Array, free: NDArray[np.intp]) -> Array:
     block = hessian[np.ix_(free, free)]
     scale = 1 / np.sqrt(np.maximum(abs(np.diag(block)), 1e-300))
     curvature, axes = np.linalg.eigh(-block * np.outer(scale, scale))

@@ -151,7 +151,7 @@ def pair_grid(dist: Any, data: ArrayLike | None, axes: Any, masses: Sequence[flo
         axes = plt.subplots(dim, dim, figsize=(size, size), layout="constrained")[1]
     elif np.shape(axes) != (dim, dim):
         raise ValueError(f"ax must be a {dim} x {dim} array of axes for {dim} components")
-    entries = {}
+    entries: dict[str, Any] = {}
     for i, j in itertools.product(range(dim), repeat=2):
         ax = axes[i][j]
         if j > i:

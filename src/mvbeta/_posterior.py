@@ -124,7 +124,7 @@ class Posterior(Stored):
         return out.reshape(*shape, 2)
 
     def _rough_limit(self, contrast: int, tail: float, sign: int) -> tuple[float, float]:
-        """A normal approximation to the limit and its spread: a difference, or the log of a ratio."""
+        """The limit and its spread if the difference, or the log of the ratio, were normal."""
         from scipy.special import logit, ndtri
 
         mean, cov = self._integrated.mean, self._integrated.cov

@@ -26,7 +26,9 @@ def _sharing_y(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> tup
     exact = alpha.sum() + trials.sum() <= _LARGEST_TOTAL
     if np.count_nonzero(alpha) < 3 or (exact and terms <= min(_TERMS * len(x_hits), _MOST_TERMS)):
         pieces = np.array_split(x_hits, math.ceil(len(x_hits) * (trials[1] + 1) / _MOST_TERMS))
-        values = [_mixture.log_evidence(alpha, part, y_hits, trials) for part in pieces if len(part)]
+        values = [
+            _mixture.log_evidence(alpha, part, y_hits, trials) for part in pieces if len(part)
+        ]
         return np.concatenate(values), _core.OUT_OF_RANGE * (not exact)
     found = [_halves.Half(alpha, np.array([x, y_hits]), trials).log_evidence() for x in x_hits]
     return np.array([value for _, value in found]), max(status for status, _ in found)
@@ -50,7 +52,9 @@ def fit_counts(hits: Array, trials: Array) -> tuple[_optimise.Optimum, int]:
     """The weights of greatest marginal likelihood, and the status of the integrals there."""
     informative = (trials > 0).all(axis=1).sum()
     if informative < 2:
-        raise ValueError(f"too few studies have trials in both arms: {informative}, where 2 are needed")
+        raise ValueError(
+            f"too few studies have trials in both arms: {informative}, where 2 are needed"
+        )
     for arm in range(2):
         if hits[:, arm].sum() in (0, trials[:, arm].sum()):
             raise ValueError(
@@ -149,4 +153,6 @@ class Predictive(Stored):
             for power, n in zip(powers, self.trials, strict=True)
         )
         moment = self.prior.moment
-        return np.float64(sum(float(x[i] * y[j]) * moment((i, j)) for i, j in np.ndindex(len(x), len(y))))
+        return np.float64(
+            sum(float(x[i] * y[j]) * moment((i, j)) for i, j in np.ndindex(len(x), len(y)))
+        )

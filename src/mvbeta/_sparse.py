@@ -73,10 +73,10 @@ def _plausible_cells(problem: Problem, count: int, rng: np.random.Generator) -> 
         lean = problem.standardise(bits)[:, :i] @ np.linalg.solve(corr[:i, :i], corr[:i, i])
         bits[:, i] = rng.random(count) < mean[i] + np.sqrt(mean[i] * (1 - mean[i])) * lean
     # Rare events seldom meet in a sample, so every pair of them is offered as well.
-    i, j = np.triu_indices(dim)
+    first, second = np.triu_indices(dim)
     lone = np.eye(dim, dtype=np.uint8)
     usual = (mean > 0.5).astype(np.uint8)
-    return np.unique(np.vstack([bits, usual, (lone[i] | lone[j]) ^ usual]), axis=0)
+    return np.unique(np.vstack([bits, usual, (lone[first] | lone[second]) ^ usual]), axis=0)
 
 
 def _climb(problem: Problem, residual: Array, bits: Bits) -> Bits:
@@ -106,7 +106,7 @@ def _most_useful(problem: Problem, residual: Array, bits: Bits, z: Array, floor:
     count = min(_BLOCK, z.shape[1], len(gain))
     best = np.argpartition(-gain, count - 1)[:count]
     best = best[np.argsort(-gain[best])]
-    return bits[best[gain[best] > floor]]
+    return np.asarray(bits[best[gain[best] > floor]])
 
 
 class _ActiveSet:
@@ -192,7 +192,9 @@ def solve(problem: Problem, start: tuple[Array, Bits] | None = None) -> tuple[Ar
             return active.weights, active.bits, True
         fresh = _most_useful(problem, residual, pool, z, floor * size)
         if not small and len(fresh) < min(_BLOCK, dim):
-            starts = np.vstack([pool[rng.choice(len(pool), 8 * _BLOCK)], active.bits[-4 * _BLOCK :]])
+            starts = np.vstack(
+                [pool[rng.choice(len(pool), 8 * _BLOCK)], active.bits[-4 * _BLOCK :]]
+            )
             found = _climb(problem, residual, np.vstack([fresh, starts]))
             fresh = _most_useful(problem, residual, found, problem.standardise(found), floor * size)
         active.add(fresh, np.zeros(len(fresh)))

@@ -23,7 +23,10 @@ _NOTABLE_RATIO = 1.2  # below this a difference is not worth a flag, however cer
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 5) -> str:
     """Names on the left and numbers on the right; long tables are cut short."""
     cells = [list(header)] + [
-        [item if isinstance(item, str) else "-" if np.isnan(item) else f"{item:.{digits}g}" for item in row]
+        [
+            item if isinstance(item, str) else "-" if np.isnan(item) else f"{item:.{digits}g}"
+            for item in row
+        ]
         for row in rows[:_MOST_ROWS]
     ]
     first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
@@ -86,7 +89,10 @@ def _comparison(
 ) -> list[str]:
     parts = [_moment_table(dist, mean, cov)]
     if hasattr(dist, "concentration"):  # the flags concern the Dirichlet construction
-        flags = _unequal_concentrations(mean, cov, sample, weights), _unreachable_correlation(mean, cov)
+        flags = (
+            _unequal_concentrations(mean, cov, sample, weights),
+            _unreachable_correlation(mean, cov),
+        )
         parts += [textwrap.fill(f"Warning: {flag}", 88) for flag in flags if flag]
         if any(flags) and dist.dim == 2:
             parts.append(textwrap.fill(f"{OTHER_FAMILIES}.", 88))
@@ -133,7 +139,9 @@ def likelihood_fit(fit: "LikelihoodFit") -> str:
 
 def count_fit(fit: "CountFit") -> str:
     """The summary of a fit to counts."""
-    rates = [(name, *pair) for name, *pair in zip("xy", fit.dist.mean(), fit.dist.std(), strict=True)]
+    rates = [
+        (name, *pair) for name, *pair in zip("xy", fit.dist.mean(), fit.dist.std(), strict=True)
+    ]
     return "\n\n".join(
         [
             _heading(fit, f"by maximum marginal likelihood to {fit.nobs:g} studies"),

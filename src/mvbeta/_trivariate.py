@@ -57,8 +57,9 @@ def _few_cells(weights: Array, bits: Bits, point: Array) -> tuple[float, int]:
         if powers[cells == 0].sum() <= -1:
             return math.inf, 0
         half = tanhsinh(
-            lambda s, cells=cells, sign=sign: np.log(cells + sign * s[..., None] * direction)
-            @ powers,
+            lambda s, cells=cells, sign=sign: (
+                np.log(cells + sign * s[..., None] * direction) @ powers
+            ),
             *(0, (high - low) / 2),
             log=True,
             rtol=math.log(_FIBRE_TOLERANCE),
@@ -78,7 +79,7 @@ def _on_surface(table: Array, point: Array) -> tuple[float, int]:
     marginal = float(_density.beta_logpdf(point[[axis]], ones.sum(), zeros.sum())[0])
     if np.count_nonzero(face) < 3:
         return -math.inf, _core.OUT_OF_RANGE
-    value = marginal + float(_core.Model(*face).density_at(*rest, True))
+    value = marginal + float(_core.Model(*face).density_at(rest[0], rest[1], True))
     # Where 0 meets infinity, the limit depends on the direction of approach.
     return (marginal, _core.OUT_OF_RANGE) if math.isnan(value) else (value, 0)
 

@@ -45,6 +45,8 @@ cdef extern from "mvbeta.h" nogil:
     void mvb_tiles_free(mvb_tiles *)
 
     void mvb_beta_logpdf(double, double, size_t, mvb_column, double *)
+    int mvb_beta_logcdf(double, double, size_t, mvb_column, double *)
+    int mvb_arnold_ng(const double *, const double *, int, double *)
     int mvb_cdf(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_cdf_varying(const mvb_column *, size_t, mvb_column, mvb_column, double *)
     int mvb_conditional_cdf(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)

@@ -1,4 +1,5 @@
 from cpython.exc cimport PyErr_CheckSignals, PyErr_Occurred
+from libc.math cimport NAN
 from libc.stdlib cimport free, malloc
 
 
@@ -8,9 +9,6 @@ cdef extern from "<fenv.h>" nogil:
 
 
 cdef enum:
-    PDF
-    LOGPDF
-    CDF
     # Points between looks at Ctrl-C. Tiles are planned afresh for each piece.
     SHARED_PIECE = 1048576
     VARYING_PIECE = 16384
@@ -126,3 +124,22 @@ BivariateBeta
 bivariate_pdf = make_ufunc(PDF, b"bivariate_pdf", b"Density")
 bivariate_logpdf = make_ufunc(LOGPDF, b"bivariate_logpdf", b"Log density")
 bivariate_cdf = make_ufunc(CDF, b"bivariate_cdf", b"Cumulative distribution function")
+for ufunc in (bivariate_pdf, bivariate_logpdf, bivariate_cdf):
+    with suppress(AttributeError):  # NumPy before 2.2 has pickle search the modules instead
+        ufunc.__module__ = "mvbeta"
+
+
+cdef double at_one_point(int kind, const double *numbers) noexcept nogil:
+    cdef mvb_column[6] args
+    cdef double out
+    cdef int i, status
+    for i in range(6):
+        args[i] = single(numbers + i)
+    status = run_piece(kind, False, 1, args, &out)
+    if status:
+        with gil:
+            try:
+                report(status, CDF_RANGE if kind == CDF else DENSITY_RANGE, 1)
+            except AccuracyWarning:  # warnings are errors, and this caller can take no exception
+                return NAN
+    return out

@@ -48,7 +48,7 @@ cdef class Model:
     def posterior_integral(self, counts, int contrast, limits, centre, double log_floor):
         """The status and seven numbers. The moments are 0 if `centre` is None."""
         cdef mvb_posterior posterior
-        cdef double[3] ends = limits
+        cdef double[4] ends = limits
         cdef double[7] out
         cdef int status, moments = centre is not None
         posterior.prior = self.model
@@ -89,19 +89,3 @@ cdef class Tiles:
         with nogil:
             status = mvb_tiles_density(self.tiles, x.shape[0], column(x), column(y), log, &out[0])
         return status
-
-
-def beta_logpdf(double a, double b, const double[:] x, double[::1] out):
-    with nogil:
-        mvb_beta_logpdf(a, b, x.shape[0], column(x), &out[0])
-    return MVB_OK
-
-
-def trivariate_logpdf(const double[::1] table, const double[::1] point):
-    """The log density, the status, and the number of bivariate evaluations."""
-    cdef double out
-    cdef size_t evaluations
-    cdef int status
-    with nogil:
-        status = mvb_trivariate_logpdf(&table[0], &point[0], &out, &evaluations)
-    return out, status, evaluations

@@ -1,0 +1,30 @@
+def beta_logpdf(double a, double b, const double[:] x, double[::1] out):
+    with nogil:
+        mvb_beta_logpdf(a, b, x.shape[0], column(x), &out[0])
+    return MVB_OK
+
+
+def beta_logcdf(double a, double b, const double[:] x, double[::1] out):
+    cdef int status
+    with nogil:
+        status = mvb_beta_logcdf(a, b, x.shape[0], column(x), &out[0])
+    return status
+
+
+def arnold_ng(const double[::1] shape, int what, const double[:, ::1] points, double[:, ::1] out):
+    cdef int status = MVB_OK
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(points.shape[0]):
+            status |= mvb_arnold_ng(&shape[0], &points[i, 0], what, &out[i, 0])
+    return status
+
+
+def trivariate_logpdf(const double[::1] table, const double[::1] point):
+    """The log density, the status, and the number of bivariate evaluations."""
+    cdef double out
+    cdef size_t evaluations
+    cdef int status
+    with nogil:
+        status = mvb_trivariate_logpdf(&table[0], &point[0], &out, &evaluations)
+    return out, status, evaluations

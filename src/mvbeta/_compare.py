@@ -1,0 +1,82 @@
+"""Fitting every family to the same data."""
+
+import textwrap
+import warnings
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mvbeta import _data, _summary, families
+from mvbeta._bivariate import BivariateBeta
+from mvbeta._errors import AccuracyWarning
+from mvbeta._results import LikelihoodFit
+from mvbeta._storage import Stored
+
+
+class Comparison(Stored):
+    """Fits ranked by AIC.
+
+    Attributes
+    ----------
+    fits : dict
+        Each family's name and its fit, the best first.
+    notes : dict
+        Why a family could not be fitted, or what its fit warned of.
+    """
+
+    fits: dict[str, LikelihoodFit]
+    notes: dict[str, str]
+
+    def __init__(self, fits: dict[str, LikelihoodFit], notes: dict[str, str]) -> None:
+        self._set(fits=dict(sorted(fits.items(), key=lambda item: item[1].aic)), notes=dict(notes))
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"fits": self.fits, "notes": self.notes}
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {', '.join(self.fits) or 'no family could be fitted'}>"
+
+    def __str__(self) -> str:
+        best = min((fit.aic for fit in self.fits.values()), default=0)
+        rows = [
+            (name, len(fit.names), *(f"{v:.2f}" for v in (fit.loglik, fit.aic, fit.aic - best)))
+            for name, fit in self.fits.items()
+        ]
+        lines = [_summary.table(("family", "parameters", "log-likelihood", "AIC", "behind"), rows)]
+        for name, note in self.notes.items():
+            heading = name if name in self.fits else f"{name} could not be fitted"
+            lines.append(textwrap.fill(f"{heading}: {note}", 88, subsequent_indent="  "))
+        return "\n".join(lines)
+
+
+def compare(data: ArrayLike, *, weights: ArrayLike | None = None) -> Comparison:
+    """Fit every family by maximum likelihood, and print them ranked by AIC.
+
+    Parameters
+    ----------
+    data : array_like of shape (n, 2)
+    weights : array_like of shape (n,), optional
+        How many observations each row stands for.
+
+    Returns
+    -------
+    The ranking, with `fits` by name, the best first, and `notes` on any that had trouble.
+    """
+    _data.as_row_weights(weights, _data.as_sample(data, 2))
+    fits, notes = {}, {}
+    for family in (BivariateBeta, *(getattr(families, name) for name in families.__all__)):
+        name = family.__name__
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            try:
+                fits[name] = family.fit(data, weights=weights)
+            except ValueError as error:
+                notes[name] = str(error)
+        remarks = [str(warning.message) for warning in caught]
+        if name in fits and (edge := fits[name].at_boundary):
+            remarks.append(f"{' and '.join(edge)} at the end of its range")
+        if remarks and name in fits:
+            notes[name] = "; ".join(dict.fromkeys(remarks))
+    result = Comparison(fits, notes)
+    print(result)
+    return result

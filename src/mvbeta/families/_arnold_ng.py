@@ -1,0 +1,103 @@
+"""The five-gamma family of Arnold and Ng."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta import _core, _inputs, _optimise
+from mvbeta._types import Array
+from mvbeta.families import _gammas
+from mvbeta.families._base import Family, starting_betas
+from mvbeta.families._beta import Beta, Share
+
+# Which gammas add up to X and to 1 - X, then to Y and to 1 - Y.
+_SUMS = np.array([[1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 1, 0, 1, 0], [0, 0, 1, 0, 1]], dtype=float)
+_OPTIONAL = [2, 3]
+
+
+class ArnoldNg(Family):
+    """``X = (G1 + G3) / (G1 + G3 + G4 + G5)`` and ``Y = (G2 + G4) / (G2 + G3 + G4 + G5)``.
+
+    `alpha` holds the five shapes. The third and the fourth may be 0; when both are, this is
+    `OlkinLiu`. The correlation can have either sign.
+
+    Examples
+    --------
+    >>> from mvbeta.families import ArnoldNg
+    >>> ArnoldNg([1, 2, 3, 1, 3]).mean().round(4)
+    array([0.5   , 0.3333])
+    """
+
+    _plot_detail = 22
+    _piece = 4
+    _singular_lines = ("x + y = 1",)
+    alpha: Array
+
+    def __init__(self, alpha: ArrayLike) -> None:
+        shapes = _inputs.as_floats(alpha, "alpha") + 0.0
+        if shapes.shape != (5,):
+            raise ValueError(f"alpha must hold five shapes, but its shape is {shapes.shape}")
+        for i, shape in enumerate(shapes):
+            if shape != 0 or i not in _OPTIONAL:
+                _inputs.as_positive(shape, f"alpha[{i}]")
+        self._set(alpha=_inputs.frozen(shapes))
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"alpha": self.alpha.tolist()}
+
+    def _named_parameters(self) -> dict[str, float]:
+        return {f"a{i}": shape for i, shape in enumerate(self.alpha.tolist(), 1)}
+
+    def _ridge_ends(self) -> list[tuple[int, int]]:
+        return [(1, 0)] if self.alpha.all() and self.alpha[[0, 1, 4]].sum() <= 2 else []
+
+    @property
+    def _betas(self) -> tuple[Beta, Beta]:
+        a, b, c, d = (_SUMS @ self.alpha).tolist()
+        return Beta(a, b), Beta(c, d)
+
+    def _logpdf(self, x: Share, y: Share) -> Array:
+        return _gammas.checked(self.alpha, _gammas.DENSITY, x, y)
+
+    def _cdf(self, x: Share, y: Share) -> Array:
+        return np.exp(_gammas.checked(self.alpha, _gammas.CDF, x, y))
+
+    def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
+        logs = _gammas.log_draws(self.alpha, count, generator)
+        sums = np.array([np.logaddexp(*logs[row > 0]) for row in _SUMS])
+        x, y = Share.from_logit(sums[::2] - sums[1::2]).value
+        return x, y
+
+    def _covariance(self) -> float:
+        tops, bottoms = _SUMS[::2], _SUMS[::2] + _SUMS[1::2]
+        return _gammas.product_moment(self.alpha, tops - self.mean()[:, None] * bottoms, bottoms)
+
+    @classmethod
+    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, _optimise.Optimum]:
+        from scipy.optimize import lsq_linear
+
+        first, second, corr = starting_betas(x, y, counts)
+        # The marginals fix four sums. The more of G5 they share, the higher the correlation.
+        goal = np.array([*first, *second, min(first.b, second.b) * np.clip(0.7 + corr, 0.1, 0.9)])
+        system = np.vstack([_SUMS, np.eye(5)[4]]) / goal[:, None]
+        least = max(0.1 * min(*first, *second), 2 * _gammas.LEAST_SHAPE)
+        start = lsq_linear(system, np.ones(5), bounds=(least, np.inf)).x
+
+        def rows(shapes: Array, what: int) -> tuple[Array, int]:
+            return _gammas.integrals(shapes, what, x, y)
+
+        def value(shapes: Array) -> float:
+            return float(counts @ rows(shapes, _gammas.DENSITY)[0][:, 0])
+
+        def slopes(shapes: Array) -> _optimise.Slopes:
+            out = rows(shapes, _gammas.MOMENTS)[0]
+            products = np.zeros((5, 5))
+            products[np.tril_indices(5)] = counts @ out[:, 6:]
+            cov = products + np.tril(products, -1).T - (out[:, 1:6].T * counts) @ out[:, 1:6]
+            sums = counts @ out[:, :6]
+            return sums[0], *_optimise.dirichlet_slopes(shapes, counts.sum(), sums[1:], cov)
+
+        optimum = _optimise.maximise(value, start, slopes, _OPTIONAL)
+        _core.report(rows(optimum.point, _gammas.DENSITY)[1], _gammas.ASSURED, 4)
+        return cls(optimum.point), optimum

@@ -1,0 +1,212 @@
+"""The base of the families that join any two beta marginals with one more parameter."""
+
+import math
+import warnings
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mvbeta import _inputs
+from mvbeta._errors import AccuracyWarning
+from mvbeta._optimise import Optimum
+from mvbeta._types import Array
+from mvbeta.families._base import Family, maximise, starting_betas
+from mvbeta.families._beta import Beta, Share
+
+Betas = tuple[Beta, Beta]
+
+_SCORES = 8.0  # normal scores beyond this hold 1e-15 of the mass
+_FINEST_STEP = 2.0**-7
+_AGREEMENT = 1e-9  # between two steps, in the correlation
+_SLACK = 1e-12  # rounding may put a request this far outside its range
+
+
+def _as_betas(marginals: Sequence[Any]) -> Betas:
+    def shapes(item: Any) -> Any:
+        if getattr(getattr(item, "dist", None), "name", None) == "beta":
+            named = dict(zip(("a", "b", "loc", "scale"), item.args, strict=False)) | item.kwds
+            return (named["a"], named["b"]) if tuple(item.support()) == (0, 1) else ()
+        return item
+
+    pairs = [shapes(item) for item in marginals] if np.iterable(marginals) else []
+    if [np.shape(pair) for pair in pairs] != [(2,), (2,)]:
+        raise ValueError(
+            "marginals must be two pairs of shapes, [(a, b), (c, d)], or two frozen "
+            f"scipy.stats.beta on (0, 1); got {marginals!r}"
+        )
+    first, second = (
+        Beta(*(_inputs.as_positive(shape, f"each shape of marginal {i}") for shape in pair))
+        for i, pair in enumerate(pairs)
+    )
+    return first, second
+
+
+class Coupled(Family):
+    """Two beta marginals and a dependence parameter.
+
+    Each family maps a *strength* from -1 to 1 onto the range of its parameter, so that one root
+    finder and one optimiser serve them all.
+    """
+
+    _name: ClassVar[str]  # of the parameter
+    _closed: ClassVar[bool] = True  # whether the ends of its range are allowed
+    _marginals: Betas
+    _dependence: float
+
+    def _join(self, marginals: Sequence[Any], dependence: float) -> None:
+        betas, value = _as_betas(marginals), _inputs.as_number(dependence, self._name) + 0.0
+        low, high = self._at_strength(betas, -1), self._at_strength(betas, 1)
+        if not (low <= value <= high if self._closed else low < value < high):
+            raise ValueError(
+                f"{self._name} must lie {'' if self._closed else 'strictly '}between {low:.6g} and "
+                f"{high:.6g}, got {value}"
+            )
+        self._set(_marginals=betas, _dependence=value, **{self._name: value})
+
+    @classmethod
+    @abstractmethod
+    def _at_strength(cls, betas: Betas, strength: float) -> float:
+        """The parameter."""
+
+    @classmethod
+    @abstractmethod
+    def _correlation_at(cls, betas: Betas, dependence: float) -> float:
+        """The Pearson correlation, also at the ends of the parameter's range."""
+
+    @abstractmethod
+    def _log_factor(self, x: Share, y: Share) -> Array:
+        """The log of the density over the product of the marginal densities."""
+
+    @property
+    def marginals(self) -> list[tuple[float, float]]:
+        """The shapes of the two marginals."""
+        return [(beta.a, beta.b) for beta in self._marginals]
+
+    @property
+    def _betas(self) -> Betas:
+        return self._marginals
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"marginals": self.marginals, self._name: self._dependence}
+
+    def _named_parameters(self) -> dict[str, float]:
+        values = *self._marginals[0], *self._marginals[1], self._dependence
+        return dict(zip(("a_x", "b_x", "a_y", "b_y", self._name), values, strict=True))
+
+    def _parameter_ranges(self) -> list[tuple[float, float]]:
+        ends = self._at_strength(self._marginals, -1), self._at_strength(self._marginals, 1)
+        return [(0, math.inf)] * 4 + [ends]
+
+    def _logpdf(self, x: Share, y: Share) -> Array:
+        return self._betas[0].logpdf(x) + self._betas[1].logpdf(y) + self._log_factor(x, y)
+
+    def _uniforms(self, x: Share, y: Share) -> tuple[Share, Share]:
+        return self._betas[0].cdf(x), self._betas[1].cdf(y)
+
+    def _covariance(self) -> float:
+        return self._correlation_at(self._betas, self._dependence) * float(self.std().prod())
+
+    @classmethod
+    def _make(cls, betas: Betas, strength: float) -> Self:
+        return cls._rebuild({"marginals": betas, cls._name: cls._at_strength(betas, strength)})
+
+    @classmethod
+    def correlation_range(cls, marginals: Sequence[Any]) -> tuple[float, float]:
+        """The lowest and highest Pearson correlation of this family with these marginals."""
+        betas = _as_betas(marginals)
+        low, high = (cls._correlation_at(betas, cls._at_strength(betas, end)) for end in (-1, 1))
+        return low, high
+
+    @classmethod
+    def from_correlation(cls, marginals: Sequence[Any], corr: float) -> Self:
+        """The member with these marginals, ``[(a, b), (c, d)]``, and this Pearson correlation.
+
+        A correlation out of reach raises a `ValueError` that gives the range.
+        """
+        from scipy.optimize import brentq
+
+        betas, wanted = _as_betas(marginals), _inputs.as_number(corr, "corr")
+        low, high = cls.correlation_range(betas)
+        slack = _SLACK if cls._closed else -_SLACK
+        if not low - slack <= wanted <= high + slack:
+            wider = "; GaussianCopula and Plackett reach further" * cls._closed
+            raise ValueError(
+                f"{cls.__name__} cannot give the correlation {wanted:g} with these marginals: its "
+                f"range is {low:.4g} to {high:.4g}{'' if cls._closed else ', ends excluded'}{wider}"
+            )
+        wanted = min(max(wanted, low), high)
+
+        def excess(strength: float) -> float:
+            return cls._correlation_at(betas, cls._at_strength(betas, strength)) - wanted
+
+        return cls._make(betas, brentq(excess, -1, 1, xtol=1e-13))
+
+    @classmethod
+    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
+        first, second, corr = starting_betas(x, y, counts)
+
+        def build(point: Array) -> Any:
+            # The last number is 0 at the end of the range that the data lean towards.
+            strength = math.copysign(1, corr) * (1 - point[4]) / (1 + point[4])
+            return cls._make((Beta(*point[:2]), Beta(*point[2:4])), strength)
+
+        lean = min(abs(corr), 0.5 if cls._closed else 0.99)
+        start = [*first, *second, (1 - lean) / (1 + lean)]
+        optimum = maximise(build, x, y, counts, start, [4] * cls._closed)
+
+        dist, steps = build(optimum.point), 1e-7 * np.where(optimum.point > 0, optimum.point, 1)
+        moved = np.array([build(p)._dependence for p in optimum.point + np.diag(steps)])
+        row = (moved - dist._dependence) / steps  # the delta method, back to the named parameter
+        cov = optimum.cov.copy()
+        cov[4] = row @ cov
+        cov[:, 4] = cov @ row
+        edge_slope = optimum.edge_slope / [1, 1, 1, 1, abs(row[4])]
+        return dist, optimum._replace(cov=cov, edge_slope=edge_slope)
+
+
+class Copula(Coupled):
+    """A coupled family that is drawn, and integrated, through its conditional quantiles."""
+
+    @classmethod
+    @abstractmethod
+    def _partner(cls, dependence: float, z: Array, w: Array) -> Share:
+        """V at the normal score z of U and the normal score w of V given U."""
+
+    def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
+        z, w = generator.standard_normal((2, count))
+        partner = self._partner(self._dependence, z, w)
+        return self._betas[0].ppf(uniform_at(z)), self._betas[1].ppf(partner)
+
+    @classmethod
+    def _correlation_at(cls, betas: Betas, dependence: float) -> float:
+        """The trapezoid rule in the two normal scores, halving its step until it settles."""
+        first, second = betas
+        ends = {cls._at_strength(betas, sign): sign for sign in (-1, 1)}
+        step, before = 0.25, math.inf
+        while True:
+            z = np.arange(-_SCORES, _SCORES + step / 2, step)
+            weights = np.exp(-(z**2) / 2) * step / math.sqrt(math.tau)
+            if dependence in ends:
+                given = second.ppf(uniform_at(ends[dependence] * z)) - second.mean
+            else:
+                rows = np.array_split(z[:, None], 1 + len(z) ** 2 // 2**16)
+                quantiles = (second.ppf(cls._partner(dependence, row, z)) for row in rows)
+                given = np.concatenate([(part - second.mean) @ weights for part in quantiles])
+            cov = weights @ ((first.ppf(uniform_at(z)) - first.mean) * given)
+            corr = float(np.clip(cov / math.sqrt(first.var * second.var), -1, 1))
+            if abs(corr - before) <= _AGREEMENT:
+                return corr
+            if step <= _FINEST_STEP / (64 if dependence in ends else 1):
+                message = "accuracy is not assured: the integral for the correlation did not settle"
+                warnings.warn(message, AccuracyWarning, stacklevel=2)
+                return corr
+            step, before = step / 2, corr
+
+
+def uniform_at(z: Array) -> Share:
+    """The standard normal cdf."""
+    from scipy.special import ndtr
+
+    return Share(ndtr(z), ndtr(-z))

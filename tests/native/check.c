@@ -1,0 +1,168 @@
+/* Accuracy tests of the C core alone, for machines and sanitizers that have no Python.
+ * Usage: check LOGPDF_TABLE CDF_TABLE. Every instruction set that can run is tested. */
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernels.h"
+
+#define BULK 3000 /* copies of a point: enough for it to get a tile */
+
+static int failures;
+
+static void expect(const char *what, double error, double limit) {
+    printf("  %-34s %9.2e (limit %.1e)%s\n", what, error, limit, error <= limit ? "" : "  FAILED");
+    failures += !(error <= limit);
+}
+
+static double worse(double a, double b) { return a >= b || isnan(a) ? a : b; }
+
+static FILE *open_table(const char *path) {
+    char header[200];
+    FILE *file = fopen(path, "r");
+    if (!file || !fgets(header, sizeof header, file))
+        exit(2);
+    return file;
+}
+
+static int read_numbers(FILE *file, double row[7]) {
+    return fscanf(file, "%lf,%lf,%lf,%lf,%lf,%lf,%lf", row, row + 1, row + 2, row + 3, row + 4,
+                  row + 5, row + 6) == 7;
+}
+
+static void check_density(const char *path) {
+    FILE *file = open_table(path);
+    double row[7], worst[2] = {0, 0}, values[BULK], alone;
+    char weights[32];
+    int rows = 0;
+    for (; fscanf(file, " %31[^,],%*[^,],", weights) == 1 && read_numbers(file, row); rows++) {
+        mvb_model model;
+        mvb_column x = {row + 4, 0}, y = {row + 5, 0};
+        mvb_model_init(&model, row);
+        int wide = strcmp(weights, "moderate") != 0, bulk = !wide && rows % 4 == 0;
+        failures += mvb_density(&model, 1, x, y, 1, &alone) != MVB_OK;
+        failures += bulk && mvb_density_bulk(&model, BULK, x, y, 1, values) != MVB_OK;
+        for (int i = 0; i <= bulk; i++) {
+            double value = i ? values[BULK - 1] : alone;
+            if (value != row[6])
+                worst[wide] = worse(worst[wide], fabs(value - row[6]) / fmax(1, fabs(row[6])));
+        }
+    }
+    fclose(file);
+    failures += rows < 400;
+    expect("logpdf, weights 0.01 to 100", worst[0], 1e-12);
+    expect("logpdf, other weights", worst[1], 1e-10);
+}
+
+static void check_cdf(const char *path) {
+    FILE *file = open_table(path);
+    double row[7], absolute = 0, relative = 0, value;
+    int rows = 0;
+    for (; read_numbers(file, row); rows++) {
+        mvb_model model;
+        mvb_model_init(&model, row);
+        failures += mvb_cdf(&model, 1, (mvb_column){row + 4, 0}, (mvb_column){row + 5, 0}, 0, &value);
+        absolute = worse(absolute, fabs(value - row[6]));
+        relative = worse(relative, fabs(value / row[6] - 1));
+    }
+    fclose(file);
+    failures += rows < 80;
+    expect("cdf, absolute", absolute, 1e-10);
+    expect("cdf, relative", relative, 1e-6);
+}
+
+static double ulps(double value, long double truth) {
+    double size = fabs((double)truth);
+    return (double)(fabsl(value - truth) / (nextafter(size, INFINITY) - size));
+}
+
+static void check_elementary(void) {
+    double worst[2] = {0, 0};
+    for (int round = 0; round < 500; round++) {
+        double x[MVB_BATCH], y[2][MVB_BATCH];
+        for (int k = 0; k < MVB_BATCH; k++) {
+            y[0][k] = x[k] = 700 * pow(sin(round * MVB_BATCH + k + 1), 9);
+            y[1][k] = exp(x[k]);
+        }
+        mvb_kernel->exp(MVB_BATCH, y[0]);
+        mvb_kernel->log(MVB_BATCH, y[1]);
+        for (int k = 0; k < MVB_BATCH; k++) {
+            worst[0] = worse(worst[0], ulps(y[0][k], expl(x[k])));
+            worst[1] = worse(worst[1], ulps(y[1][k], logl(exp(x[k]))));
+        }
+    }
+    expect("exp, ulps", worst[0], 1.5);
+    expect("log, ulps", worst[1], 3);
+}
+
+/* The chance of one quadrant, by counting draws and by the cdf. */
+static void check_sampler(void) {
+    enum { DRAWS = 40003 };
+    static const double weights[2][4] = {{4.7, 0.5, 2.1, 3.7}, {0.05, 0.7, 0.4, 0.09}}, at = 0.45;
+    static double draws[2 * DRAWS];
+    for (int i = 0; i < 2; i++) {
+        mvb_sampler *sampler = mvb_sampler_new(4, 2, weights[i], (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0});
+        failures += mvb_sample(sampler, (uint64_t[]){1, 2, 3, 4}, 0, DRAWS, draws);
+        mvb_sampler_free(sampler);
+        mvb_model model;
+        double chance, count = 0, sum = 0;
+        mvb_model_init(&model, weights[i]);
+        mvb_cdf(&model, 1, (mvb_column){&at, 0}, (mvb_column){&at, 0}, 0, &chance);
+        for (int k = 0; k < DRAWS; k++) {
+            count += draws[2 * k] <= at && draws[2 * k + 1] <= at;
+            sum += draws[2 * k];
+        }
+        expect("draws, standard errors", fabs(count - DRAWS * chance) / sqrt(DRAWS * chance), 4);
+        printf("  %-34s %.17g\n", "sum of the draws", sum);
+    }
+}
+
+static void check_integrals(void) {
+    const double ones[8] = {1, 1, 1, 1, 1, 1, 1, 1};
+    double out[21], loss;
+    size_t evaluations;
+    failures += mvb_trivariate_logpdf(ones, (double[]){0.31, 0.56, 0.43}, out, &evaluations);
+    expect("trivariate, a polytope's volume", fabs(exp(out[0]) - 5.92100), 1e-5);
+
+    mvb_posterior posterior = {.counts = {{1, 0}, {0, 1}}};
+    mvb_model_init(&posterior.prior, ones);
+    failures += mvb_posterior_integral(&posterior, (double[]){0, 1, 1, 0}, 1, -INFINITY, out);
+    expect("posterior, a polynomial", fabs(exp(out[0]) - 0.1875), 1e-10);
+
+    failures += mvb_boxes(&posterior.prior, 1, (double[]){0.25, 0.75, 0.25, 0.75}, out);
+    expect("box, a pyramid", fabs(out[0] - 0.5), 1e-10);
+
+    failures += mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5}, MVB_AN_CDF, out);
+    expect("Arnold-Ng, three equal gammas", fabs(exp(out[0]) - 1.0 / 3), 1e-10);
+
+    failures += mvb_fit_moments((double[]){0.5738, 0.4647, 0.0151, 0.0170, 0.0035}, out, &loss);
+    expect("moments, the paper's example", fabs(out[0] - 4.60153) + fabs(out[3] - 4.04846), 1e-5);
+}
+
+static void check_all(char **paths) {
+    printf("%s\n", mvb_kernel->name);
+    check_elementary();
+    check_density(paths[0]);
+    check_cdf(paths[1]);
+    check_sampler();
+    check_integrals();
+}
+
+int main(int argc, char **argv) {
+    if (argc != 3)
+        return 2;
+#if defined(EMULATED_KERNELS)
+    extern const mvb_kernels EMULATED_KERNELS;
+    mvb_kernel = &EMULATED_KERNELS;
+    check_all(argv + 1);
+#else
+    for (int i = 0; mvb_available_simd(i); i++) {
+        mvb_select_simd(i);
+        check_all(argv + 1);
+    }
+#endif
+    printf("%s\n", failures ? "FAILED" : "ok");
+    return failures != 0;
+}

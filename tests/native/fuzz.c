@@ -1,0 +1,151 @@
+/* Feeds any doubles to the entry points: none may crash, hang, or give a NaN without a status.
+ * Usage: fuzz RUNS [SEED]. With -DLIBFUZZER and clang's -fsanitize=fuzzer it is coverage-guided. */
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "mvbeta.h"
+
+#define NUMBERS 12
+#define INPUT (1 + 9 * NUMBERS)
+#define COPIES 2500
+
+static double v[NUMBERS];
+
+#define REQUIRE(condition) require(condition, #condition, __LINE__)
+
+static void require(int holds, const char *what, int line) {
+    if (holds)
+        return;
+    fprintf(stderr, "line %d: %s fails for", line, what);
+    for (int i = 0; i < NUMBERS; i++)
+        fprintf(stderr, " %.17g", v[i]);
+    fprintf(stderr, "\n");
+    abort();
+}
+
+/* A tag byte says how to read the next eight, so that meaningful numbers are common. */
+static double decode(const uint8_t *bytes, double previous) {
+    static const double special[] = {0,     -0.0,     1,         0.5,          2,       1e308,
+                                     NAN,   INFINITY, -INFINITY, DBL_TRUE_MIN, DBL_MIN, 1e-300,
+                                     1e-16, -1,       1e9,       1 - DBL_EPSILON / 2};
+    uint64_t word;
+    double raw;
+    memcpy(&word, bytes + 1, sizeof word);
+    memcpy(&raw, &word, sizeof raw);
+    double unit = (double)(word >> 11) / 9007199254740992.0;
+    const double choices[16] = {raw,  special[word % 16], previous, 1 - previous,
+                                unit, unit, unit, unit, unit, unit,
+                                exp(-745 * unit), 1 - exp(-37 * unit), exp(28 * unit - 14),
+                                exp(8 * unit - 3), exp(8 * unit - 3), nextafter(previous, 0.5)};
+    return choices[bytes[0] % 16];
+}
+
+static int are_weights(const double *weights, int n, int zeros) {
+    double total = 0;
+    for (int i = 0; i < n; i++) {
+        total += weights[i] >= 0 ? weights[i] : NAN;
+        zeros -= weights[i] == 0;
+    }
+    return isfinite(total) && zeros >= 0;
+}
+
+static int inside(const double *x, int n) { return !n || (*x > 0 && *x < 1 && inside(x + 1, n - 1)); }
+
+static void bivariate(int which) {
+    static double out[COPIES];
+    mvb_model model;
+    mvb_column x = {v, 0}, y = {v + 1, 0};
+    mvb_model_init(&model, v + 2);
+    int valid = are_weights(v + 2, 4, 1) && !isnan(v[0]) && !isnan(v[1]);
+    mvb_status status = MVB_OK;
+    if (which == 0) {
+        status = mvb_density(&model, 1, x, y, 1, out);
+    } else if (which == 1 && valid && !model.status) {
+        status = mvb_density_bulk(&model, COPIES, x, y, 1, out) | mvb_density(&model, 1, x, y, 1, out + 1);
+        REQUIRE(status || out[0] == out[1] || fabs(out[0] - out[1]) <= 1e-10 * fmax(1, fabs(out[1])));
+    } else if (which == 2) {
+        status = mvb_log_cell_moments(&model, 1, x, y, out);
+    } else if (which == 3) {
+        status = mvb_cdf(&model, 1, x, y, (v[6] > 0.5) + 2 * (v[7] > 0.5), out);
+        REQUIRE(!(out[0] < 0 || out[0] > 1));
+    } else {
+        valid &= inside(v, 1);
+        status = mvb_conditional_cdf(&model, 1, x, y, v[6] > 0.5, out);
+        REQUIRE(!(out[0] < 0 || out[0] > 1));
+    }
+    REQUIRE(!valid || status || !isnan(out[0]));
+}
+
+static void sampler(void) {
+    double out[2 * 45];
+    if (!are_weights(v, 4, 0))
+        return;
+    size_t n = v[4] > 0.5 ? 45 : 3;
+    mvb_sampler *s = mvb_sampler_new(4, 2, v, (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0});
+    REQUIRE(s && !mvb_sample(s, (uint64_t[]){1, 2, 3, 4}, 0, n, out) && inside(out, 2 * (int)n));
+    mvb_sampler_free(s);
+}
+
+static void moments(void) {
+    double alpha[4], loss, target[5] = {v[0], v[1], v[2] * v[0] * (1 - v[0]), v[3] * v[1] * (1 - v[1]), 0};
+    target[4] = (2 * v[4] - 1) * sqrt(target[2]) * sqrt(target[3]);
+    if (inside(v, 5) && inside(target, 4))
+        REQUIRE(mvb_fit_moments(target, alpha, &loss) || (are_weights(alpha, 4, 2) && loss >= 0));
+}
+
+/* These take what the Python layer has checked. */
+static void nested(int which) {
+    double out[21] = {0};
+    size_t evaluations;
+    mvb_posterior posterior = {.contrast = (v[10] > 0.3) + (v[10] > 0.6)};
+    mvb_status status = MVB_OK;
+    mvb_model_init(&posterior.prior, v + 4);
+    if (!inside(v, 4) || !are_weights(v + 4, 8, 0))
+        return;
+    for (int i = 0; i < 4; i++)
+        posterior.counts[i / 2][i % 2] = floor(fmin(1 / v[i] - 1, 1e15));
+    if (which == 0)
+        status = mvb_trivariate_logpdf(v + 4, v, out, &evaluations);
+    else if (which == 1)
+        status = mvb_posterior_integral(&posterior, (double[]){0, 1, 1, 0}, 1, -INFINITY, out);
+    else if (which == 2)
+        status = mvb_boxes(&posterior.prior, 1, (double[]){v[0] * v[1], v[0], v[2] * v[3], v[2]}, out);
+    else
+        status = mvb_arnold_ng(v + 4, (double[]){v[0], 1 - v[0], v[1], 1 - v[1]},
+                               v[2] < 0.2 ? MVB_AN_CDF : MVB_AN_MOMENTS, out);
+    REQUIRE(status || !isnan(out[0]));
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
+    if (size < INPUT)
+        return 0;
+    for (int i = 0; i < NUMBERS; i++)
+        v[i] = decode(data + 1 + 9 * i, i ? v[i - 1] : 0.25);
+    mvb_select_simd(0);
+    int which = data[0] % 16;
+    if (which < 10)
+        bivariate(which % 5);
+    else if (which < 14)
+        which % 2 ? sampler() : moments();
+    else if (which == 14)
+        nested(data[0] / 16 % 4);
+    return 0;
+}
+
+#if !defined(LIBFUZZER)
+int main(int argc, char **argv) {
+    uint64_t state = argc > 2 ? strtoull(argv[2], NULL, 10) : 1;
+    long runs = argc > 1 ? atol(argv[1]) : 1000;
+    for (long run = 0; run < runs; run++) {
+        uint8_t data[INPUT];
+        for (int i = 0; i < INPUT; i++)
+            data[i] = (uint8_t)((state = state * 6364136223846793005u + 1442695040888963407u) >> 56);
+        LLVMFuzzerTestOneInput(data, INPUT);
+    }
+    printf("%ld fuzzed inputs ok\n", runs);
+    return 0;
+}
+#endif

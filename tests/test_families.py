@@ -1,0 +1,198 @@
+import pickle
+
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+
+import mvbeta
+from mvbeta import BivariateBeta
+from mvbeta.families import FGM, ArnoldNg, GaussianCopula, LibbyNovick, OlkinLiu, Plackett, Sarmanov
+
+MARGINALS = [(2, 3), (5, 1.5)]
+COUPLED = [Sarmanov, FGM, Plackett, GaussianCopula]
+MEMBERS = [
+    BivariateBeta([4.7, 1.5, 2.1, 3.7]),
+    OlkinLiu(2, 3, 1.5),
+    LibbyNovick(2, 3, 1.5, 0.5, 2),
+    ArnoldNg([2, 2.5, 3, 1.5, 3]),
+    Sarmanov(MARGINALS, -1.5),
+    FGM(MARGINALS, -0.5),
+    Plackett(MARGINALS, 6),
+    Plackett(MARGINALS, 0.2),
+    GaussianCopula(MARGINALS, -0.6),
+]
+
+
+@pytest.mark.parametrize("d", MEMBERS, ids=lambda d: type(d).__name__)
+class TestConformance:
+    def test_mass_and_moments(self, d, square_rule):
+        points, weights = square_rule
+        mass = weights * d.pdf(points, workers=2)
+        assert mass.sum() == pytest.approx(1, abs=1e-9)
+        assert_allclose(mass @ points, d.mean(), atol=1e-9)
+        assert_allclose(np.cov(points.T, aweights=mass, bias=True), d.cov(), atol=1e-10)
+        assert_allclose(d.corr() * np.outer(d.std(), d.std()), d.cov())
+
+    def test_marginals(self, d):
+        across = integrate.quad(lambda y: d.pdf(0.3, y), 0, 1, points=[0.3, 0.7], epsabs=1e-9)[0]
+        assert across == pytest.approx(d.marginal(0).pdf(0.3), abs=1e-7)
+        assert d.cdf(1 - 1e-12, 0.6) == pytest.approx(d.marginal(1).cdf(0.6), abs=1e-9)
+
+    def test_cdf_against_density(self, d):
+        low, high = np.array([0.25, 0.4]), np.array([0.35, 0.6])
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        x, y = (low + (high - low) * (nodes[:, None] + 1) / 2).T
+        mass = weights @ d.pdf(x[:, None], y) @ weights * np.prod(high - low) / 4
+        corners = d.cdf([[0.25], [0.35]], [0.4, 0.6])
+        assert np.diff(np.diff(corners, axis=0)).item() == pytest.approx(mass, abs=1e-9)
+        assert d.cdf(high, lower_limit=low) == pytest.approx(mass, abs=1e-9)
+        assert d.sf(low) == pytest.approx(1 - d.cdf(0.25, 1) - d.cdf(1, 0.4) + corners[0, 0], abs=1e-9)
+
+    def test_draws(self, d, rng):
+        x, y = (d.marginal(i).ppf(np.linspace(0, 1, 6)) for i in (0, 1))
+        expected = 200_000 * np.diff(np.diff(d.cdf(x[:, None], y), axis=0), axis=1)
+        observed = np.histogram2d(*d.rvs(200_000, rng).T, (x, y))[0]
+        assert stats.chisquare(observed.ravel(), expected.ravel()).pvalue > 1e-4
+
+    def test_fit_recovers_the_parameters(self, d, rng):
+        data = d.rvs(400 if isinstance(d, ArnoldNg) else 6000, rng)
+        fit, truth = type(d).fit(data), list(d._named_parameters().values())
+        assert fit.converged
+        assert fit.loglik == pytest.approx(fit.dist.logpdf(data).sum())
+        assert 0 <= fit.loglik - d.logpdf(data).sum() < 12
+        assert (abs(fit.params - truth) < 4 * fit.stderr).all()
+        low, high = fit.confidence_interval(0.1)
+        assert_allclose(high - low, 2 * stats.norm.ppf(0.55) * fit.stderr, rtol=0.01)
+        assert type(d).__name__ in str(fit)
+        assert pickle.loads(pickle.dumps(fit)) == fit
+
+    def test_shapes_and_support(self, d):
+        for method in (d.pdf, d.logpdf, d.cdf, d.sf):
+            assert type(method([0.3, 0.4])) is np.float64
+            assert method(np.full((1, 2, 2), 0.3)).shape == (1, 2)
+            assert method(np.empty((0, 2))).shape == (0,)
+            assert np.isnan(method([np.nan, 0.3], [2, np.nan])).all()
+        assert_array_equal(d.pdf([-1, 0, 1, 0.5], [0.5, 0.5, 0.5, np.inf]), 0)
+        assert_array_equal(d.cdf([-1, 1, np.inf], [0.5, 1, 2]), [0, 1, 1])
+        assert [d.rvs(size).shape for size in (None, 0, (2, 3))] == [(2,), (0, 2), (2, 3, 2)]
+        assert_array_equal(d.rvs(3, 5), d.rvs(3, rng=5))
+        assert d.rvs(2, np.random.RandomState(0)).shape == (2, 2)
+
+    def test_value_semantics(self, d):
+        assert pickle.loads(pickle.dumps(d)) == eval(repr(d)) == d
+        assert len({d, eval(repr(d)), OlkinLiu(9, 9, 9)}) == 2
+        with pytest.raises(AttributeError, match="immutable"):
+            d.dim = 3
+
+    def test_plot(self, d):
+        assert len(d.plot(d.rvs(20, 0)).get_legend().get_texts()) == 5
+
+
+def test_libby_novick_is_the_papers_formula():
+    x, y, shapes, lambdas = np.array([1e-9, 0.3]), np.array([0.5, 0.999]), (2.0, 0.3, 7.0), (0.5, 4.0)
+    odds = [k * v / (1 - v) for k, v in zip(lambdas, (x, y), strict=True)]
+    constant = float(mp.gamma(sum(shapes)) / mp.fprod(map(mp.gamma, shapes)))
+    truth = constant * odds[0] ** 0.3 * odds[1] ** 7 / (1 + sum(odds)) ** 9.3 / (x * (1 - x) * y * (1 - y))
+    assert_allclose(LibbyNovick(*shapes, *lambdas).pdf(x, y), truth, rtol=1e-12)
+
+
+def test_arnold_ng_reduces_to_olkin_liu(rng):
+    points, truth = rng.random((10, 2)), OlkinLiu(3, 2, 1.5)
+    assert_allclose(ArnoldNg([2, 1.5, 0, 0, 3]).pdf(points), truth.pdf(points), rtol=1e-12)
+    with pytest.warns(mvbeta.AccuracyWarning):
+        assert_allclose(ArnoldNg([2, 1.5, 1e-9, 1e-9, 3]).pdf(points), truth.pdf(points), rtol=1e-6)
+
+
+def arnold_ng_by_quadrature(alpha, x, y):
+    """QUADPACK with algebraic weights, over the shares of G3 and G4 in G3 + G4 + G5."""
+    a1, a2, a3, a4, a5 = alpha
+    options = {"weight": "alg", "epsabs": 0, "epsrel": 1e-11, "limit": 200}
+
+    def inner(v3):
+        def smooth(v4):
+            total = 1 + (x - v3) / (1 - x) + (y - v4) / (1 - y)
+            return (1 - v3 - v4) ** (a5 - 1) * (1 - v3) * (1 - v4) / total ** sum(alpha)
+
+        return integrate.quad(smooth, 0, y, wvar=(a4 - 1, a2 - 1), **options)[0]
+
+    constant = float(mp.gamma(sum(alpha)) / mp.fprod(map(mp.gamma, alpha)))
+    value = integrate.quad(inner, 0, x, wvar=(a3 - 1, a1 - 1), **options)[0]
+    return constant * value / (1 - x) ** (a1 + 1) / (1 - y) ** (a2 + 1)
+
+
+@pytest.mark.parametrize("alpha", [[0.5] * 5, [0.5, 3, 7, 0.6, 1.2], [9, 0.5, 0.5, 12, 4]])
+def test_arnold_ng_density(alpha):
+    for x, y in ((0.2, 0.5), (0.01, 0.9), (0.6, 0.39)):
+        assert ArnoldNg(alpha).pdf(x, y) == pytest.approx(arnold_ng_by_quadrature(alpha, x, y), rel=1e-8, abs=0)
+
+
+def test_arnold_ng_is_symmetric_in_its_two_integrals(log_uniform, rng):
+    for case in range(60):
+        alpha = np.where(rng.random(5) < 0.3, rng.choice([0.5, 50], 5), log_uniform(0.5, 50, 5))
+        x, y = rng.random(2) if case % 2 else ArnoldNg(alpha).rvs(None, rng)
+        y = 1 - x + 1e-9 if case % 6 == 1 else y
+        exchanged = ArnoldNg(alpha[[1, 0, 3, 2, 4]]).logpdf(y, x)
+        assert ArnoldNg(alpha).logpdf(x, y) == pytest.approx(exchanged, abs=1e-9)
+
+
+@pytest.mark.parametrize("family", COUPLED)
+@pytest.mark.parametrize("marginals", [[(5, 1), (6, 1)], [(0.6, 0.8), (2, 30)]])
+def test_from_correlation_hits_the_pearson_correlation(family, marginals):
+    low, high = family.correlation_range(marginals)
+    # Hoeffding's integral of the cdf shares nothing with the package's method.
+    v = np.arange(-3.0, 3.01, 1 / 40)
+    t = 1 / (1 + np.exp(-np.pi * np.sinh(v)))
+    dt = np.pi * np.cosh(v) * t * t[::-1] / 40
+    for wanted in (max(0.9 * low, -0.5), min(0.9 * high, 0.5)):
+        d = family.from_correlation(marginals, wanted)
+        excess = d.cdf(t[:, None], t) - np.outer(d.marginal(0).cdf(t), d.marginal(1).cdf(t))
+        assert dt @ excess @ dt / d.std().prod() == pytest.approx(wanted, abs=1e-8)
+    with pytest.raises(ValueError, match=f"range is {low:.4g} to {high:.4g}"):
+        family.from_correlation(marginals, high + 1e-4)
+
+
+def test_edges_take_their_limits():
+    assert FGM([(1, 2), (1, 1)], 0.5).pdf(0, 0.25) == pytest.approx(2 * 1.25)
+    assert Plackett([(0.5, 2), (1, 1)], 3).pdf(0, 0.25) == np.inf
+    assert GaussianCopula([(0.9, 2), (1, 1)], 0.8).pdf(0, 0.25) == 0
+    assert np.isfinite(GaussianCopula([(50, 2), (2, 80)], 0.5).logpdf(1e-30, 1 - 1e-12))
+
+
+def test_bad_parameters():
+    for words, make in [
+        ("a1 must be", lambda: OlkinLiu(1, 0, 1)),
+        (r"alpha\[4\]", lambda: ArnoldNg([1, 1, 1, 1, 0])),
+        ("between -1 and 1", lambda: FGM(MARGINALS, 1.1)),
+        ("strictly", lambda: GaussianCopula(MARGINALS, 1)),
+        ("omega must lie", lambda: Sarmanov(MARGINALS, 50)),
+        ("two pairs", lambda: Plackett([1, 2], 3)),
+        ("marginal 1", lambda: Plackett([(1, 2), (0, 1)], 3)),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            make()
+    assert FGM([stats.beta(2, 3), stats.beta(a=5, b=1.5)], 0.1) == FGM(MARGINALS, 0.1)
+
+
+def test_overlapping_spacings_are_the_dirichlet_construction(rng):
+    order = np.sort(rng.random((100_000, 9)), axis=1)
+    # Of the ten gaps, X(6) - X(1) and X(8) - X(4) share two; three and two are their own.
+    spacings = np.c_[order[:, 5] - order[:, 0], order[:, 7] - order[:, 3]]
+    d, edges = BivariateBeta([2, 3, 2, 3]), [0, 0.3, 0.4, 0.5, 0.6, 1]
+    expected = np.diff(np.diff(d.cdf(np.c_[edges], edges), axis=0), axis=1).ravel()
+    observed = np.histogram2d(*spacings.T, (edges, edges))[0].ravel()
+    assert stats.chisquare(observed, 100_000 * expected).pvalue > 1e-4
+
+
+def test_compare(capsys):
+    data = GaussianCopula([(2, 3), (30, 20)], 0.8).rvs(120, 0)
+    data[5] = 0.6
+    result = mvbeta.compare(data)
+    aics = [fit.aic for fit in result.fits.values()]
+    assert aics == sorted(aics)
+    assert len(aics) == 7
+    assert next(iter(result.fits)) == "GaussianCopula"
+    assert result.fits["FGM"].at_boundary == ("theta",)
+    assert "x = y in row 5" in result.notes["BivariateBeta"]
+    assert "BivariateBeta could not be fitted" in capsys.readouterr().out

@@ -1,0 +1,32 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.contour import ContourSet
+
+from mvbeta import BivariateBeta, MultivariateBeta
+
+
+@pytest.mark.parametrize("alpha", [(4.7, 3.5, 2.1, 3.7), (0.5, 0.3, 0.4, 0.9), (4e4, 900, 3e3, 2e3)])
+def test_a_contour_holds_its_stated_mass(alpha, rng):
+    d = BivariateBeta(alpha)
+    ax, draws = d.plot(masses=[0.7]), d.rvs(4000, rng)
+    paths = [part.get_paths()[0] for part in ax.collections if isinstance(part, ContourSet)]
+    inside = np.any([path.contains_points(draws) for path in paths], axis=0)
+    assert inside.mean() == pytest.approx(0.7, abs=0.03)
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["70% of the mass"] + ["infinite density"] * (alpha[0] < 1)
+
+
+def test_axes_given_and_degenerate_weights():
+    ax = plt.subplots()[1]
+    assert BivariateBeta([2, 0, 0, 3]).plot(ax=ax) is ax
+    assert len(ax.child_axes) == 2
+    with pytest.raises(ValueError, match="proportions"):
+        BivariateBeta([1] * 4).plot([[40, 50]])
+
+
+def test_fits_and_pair_grids(midwest):
+    assert len(BivariateBeta.fit(midwest[:, :2]).plot().axes) == 5
+    assert len(MultivariateBeta.fit(midwest).plot().axes) == 9
+    with pytest.raises(ValueError, match="marginal"):
+        MultivariateBeta(np.ones(512)).plot()

@@ -1,0 +1,184 @@
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, optimize, special, stats
+
+from mvbeta import AccuracyWarning, BivariateBeta, MultivariateBeta, cell_counts
+
+CONTRASTS = {
+    "difference": lambda x, y: x - y,
+    "ratio": lambda x, y: x / y,
+    "odds_ratio": lambda x, y: x * (1 - y) / (y * (1 - x)),
+}
+HARD = [
+    ([2, 1, 1, 2], [0, 0], [0, 0]),
+    ([0.1, 0.1, 0.1, 0.1], [0, 0], [12, 9]),
+    ([10, 10, 10, 4970], [3, 500], [10, 1000]),
+    ([10, 10, 10, 4970], [0, 40], [10**7, 10**7]),
+    ([0.3, 0.2, 0.4, 0.5], [5_000_000, 5_001_000], [10**7, 10**7]),
+    ([0.1, 0.49, 0.13, 4.14], [120538, 214], [141394, 251]),
+    ([2, 2, 2, 2], [7_000_000, 2], [10**7, 10]),
+    ([36.39, 18.34, 0.58, 1.21], [948255, 169337], [1719655, 728586]),
+    ([5, 2, 0, 8], [10, 30], [50, 60]),
+]
+
+
+def product_moment(alpha, s1, f1, s2, f2):
+    """E[X^s1 (1-X)^f1 Y^s2 (1-Y)^f2], by expanding all four sums of cells."""
+    total = mp.mpf(0)
+    for picks in np.ndindex(s1 + 1, f1 + 1, s2 + 1, f2 + 1):
+        i, j, k, m = picks
+        powers = i + k, s1 - i + m, j + s2 - k, f1 - j + f2 - m
+        ways = math.prod(map(math.comb, (s1, f1, s2, f2), picks))
+        total += ways * mp.fprod(map(mp.rf, alpha, powers))
+    return total / mp.rf(mp.fsum(alpha), s1 + f1 + s2 + f2)
+
+
+@pytest.mark.parametrize("alpha", [(4.7, 3.5, 2.1, 3.7), (0.1, 0.1, 0.2, 0.1), (10, 10, 10, 4970), (1, 0, 2, 3)])
+@pytest.mark.parametrize("counts", [(0, 0, 0, 0), (0, 5, 0, 3), (4, 1, 2, 3), (3, 0, 0, 4)])
+def test_small_counts_against_exact_moments(alpha, counts):
+    s1, f1, s2, f2 = counts
+    prior, trials = BivariateBeta(alpha), [s1 + f1, s2 + f2]
+    post = prior.posterior([s1, s2], trials)
+    with mp.workdps(30):
+        raw = {(r, s): product_moment(alpha, s1 + r, f1, s2 + s, f2) for r, s in np.ndindex(3, 3) if r + s < 3}
+        evidence = float(mp.log(raw[0, 0] * math.comb(trials[0], s1) * math.comb(trials[1], s2)))
+        x, y, xx, xy, yy = (raw[k] / raw[0, 0] for k in ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2)))
+        cov = np.array([[xx - x * x, xy - x * y], [xy - x * y, yy - y * y]], dtype=float)
+    assert post.log_evidence == pytest.approx(evidence, abs=1e-9)
+    assert prior.predictive(trials).logpmf([s1, s2]) == pytest.approx(evidence, abs=1e-9)
+    assert_allclose(post.mean(), [float(x), float(y)], rtol=1e-9)
+    assert_allclose(post.cov(), cov, rtol=0, atol=1e-9 * cov.max())
+
+
+@pytest.mark.parametrize("alpha", [(2, 3, 1, 4), (0.1, 0.1, 0.1, 0.1), (10, 10, 10, 4970)])
+@pytest.mark.parametrize("hits", [0, 37, 6_000_000])
+def test_one_arm_alone_is_conjugate(alpha, hits):
+    prior, n = BivariateBeta(alpha), 10**7
+    post, (a, b) = prior.posterior([hits, 0], [n, 0]), prior.marginal(0).args
+    with mp.workdps(30):
+        evidence = mp.binomial(n, hits) * mp.beta(mp.mpf(a) + hits, mp.mpf(b) + n - hits) / mp.beta(a, b)
+    beta = stats.beta(a + hits, b + (n - hits))
+    assert post.log_evidence == pytest.approx(float(mp.log(evidence)), abs=1e-8)
+    assert_allclose(post.mean(), [beta.mean(), prior.conditional(0, beta.mean()).mean()], rtol=1e-8)
+    assert post.var()[0] == pytest.approx(beta.var(), rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(("alpha", "successes", "trials"), HARD)
+def test_draws_and_summaries_agree(alpha, successes, trials, rng):
+    post, n = BivariateBeta(alpha).posterior(successes, trials), 40_000
+    draws = post.rvs(n, rng)
+    assert (abs(draws.mean(axis=0) - post.mean()) < 4.5 * post.std() / n**0.5).all()
+    assert (draws[:, 0] > draws[:, 1]).mean() == pytest.approx(post.prob_greater(), abs=0.011)
+    assert abs(stats.spearmanr(draws[1:, 0], draws[:-1, 0]).statistic) < 0.025
+    for number, (name, contrast) in enumerate(CONTRASTS.items()):
+        low, high = post.interval(name, 0.9)
+        values = contrast(*draws.T)
+        assert_allclose([(values < low).mean(), (values > high).mean()], 0.05, atol=0.005)
+        # Each contrast has coordinates of its own, so this is an independent integration.
+        side = post._half.integral(number)[1][0] - post.log_evidence
+        assert math.exp(side) == pytest.approx(post.prob_greater(), abs=1e-9)
+
+
+@pytest.mark.parametrize("name", CONTRASTS)
+def test_intervals_against_plain_quadrature(name):
+    post = BivariateBeta([3, 2, 2, 4]).posterior([6, 2], [10, 9])
+    limit = post.interval(name, 0.95).low
+    nodes, weights = np.polynomial.legendre.leggauss(20)  # exact: the pieces are polynomials
+
+    def below(y):
+        ratio = limit * y / (1 - y + limit * y)
+        top = np.clip({"difference": y + limit, "ratio": y * limit, "odds_ratio": ratio}[name], 0, 1)
+        cuts = np.minimum(sorted([0, y, 1 - y, 1]), top)
+        x = cuts[:-1, None] + np.diff(cuts)[:, None] * (nodes + 1) / 2
+        return np.diff(cuts) / 2 @ post.pdf(x, y) @ weights
+
+    assert integrate.quad(below, 0, 1, epsabs=1e-11, limit=200)[0] == pytest.approx(0.025, abs=1e-9)
+
+
+def test_without_data_it_is_the_prior():
+    prior = BivariateBeta([0.3, 2, 0.7, 1])
+    post = prior.posterior([0, 0], [0, 0])
+    assert post.prob_greater() == pytest.approx(prior.prob_greater(), abs=1e-10)
+    assert_allclose(post.pdf([[0.3, 0.6], [2, 0.5], [np.nan, 2]]), [prior.pdf(0.3, 0.6), 0, np.nan])
+
+
+def test_predictive(rng):
+    dist = BivariateBeta([2, 0.3, 1, 3]).predictive([7, 12])
+    counts = np.stack(np.meshgrid(range(8), range(13), indexing="ij"), axis=-1)
+    pmf = dist.pmf(counts)
+    assert_allclose(pmf.sum(axis=1), stats.betabinom.pmf(range(8), 7, 2.3, 4), rtol=1e-12)
+    assert_allclose(np.cov(counts.reshape(-1, 2).T, aweights=pmf.ravel(), bias=True), dist.cov())
+    assert_allclose(np.tensordot(pmf, counts), dist.mean())
+    assert dist.moment((3, 2)) == pytest.approx((pmf * counts[..., 0] ** 3 * counts[..., 1] ** 2).sum())
+    observed = np.histogram2d(*dist.rvs(200_000, rng).T, (range(9), range(14)))[0]
+    assert stats.chisquare(observed.ravel(), 200_000 * pmf.ravel()).pvalue > 1e-4
+    assert_array_equal(dist.pmf([-1, 8, 0.5, np.nan], 3), [0, 0, 0, np.nan])
+
+
+def test_fit_counts_takes_studies_at_the_ends(rng):
+    prior, trials = BivariateBeta([2, 0.6, 0.8, 2]), np.tile([6, 9], (80, 1))
+    hits = prior.predictive([6, 9]).rvs(80, rng)
+    assert (hits == 0).any()
+    assert (hits == trials).any()
+    fit = BivariateBeta.fit_counts(hits, trials)
+    other = optimize.minimize(
+        lambda logs: -BivariateBeta(np.exp(logs)).predictive([6, 9]).logpmf(hits).sum(), np.zeros(4)
+    )
+    assert fit.converged
+    assert fit.loglik == pytest.approx(-other.fun, abs=1e-5)
+    assert (abs(fit.params - prior.alpha) < 4 * fit.stderr).all()
+
+
+def test_fit_counts_without_variation_says_so():
+    with pytest.warns(AccuracyWarning, match="infinity"):
+        fit = BivariateBeta.fit_counts([[5, 3]] * 4, [[10, 10]] * 4)
+    assert not fit.converged
+
+
+def test_update_and_cell_counts(rng):
+    prior, outcomes = MultivariateBeta(np.ones(8)), [[1, 0, 1], [0, 0, 0], [1, 0, 1]]
+    assert cell_counts(outcomes) == {"101": 2, "000": 1}
+    assert prior.update(cell_counts(outcomes)) == prior.update([0, 0, 2, 0, 0, 0, 0, 1])
+    assert_array_equal(prior.update(cell_counts(outcomes)).alpha, [1, 1, 3, 1, 1, 1, 1, 2])
+    assert prior.update(cell_counts(np.empty((0, 3)))) == prior
+    assert BivariateBeta([1] * 4).update([[4, 3], [2, 1]]) == BivariateBeta([2, 3, 4, 5])
+    wide = rng.random((100, 60)) < 0.3
+    post = MultivariateBeta({"1" * 60: 1, "0" * 60: 1}).update(cell_counts(wide))
+    assert_allclose(post.mean(), (1 + wide.sum(axis=0)) / 102)
+
+
+@pytest.mark.parametrize("alpha", [[20, 3, 2, 9], np.arange(1, 17)])
+def test_simultaneous_intervals(alpha, rng):
+    d = MultivariateBeta(alpha)
+    low, high = d.simultaneous_intervals(0.9, rng, n=100_000)
+    draws = d.rvs(200_000, rng)
+    assert ((low < draws) & (draws < high)).all(axis=1).mean() == pytest.approx(0.9, abs=0.005)
+    tails = [special.betainc(*d.marginal(i).args, low[i]) for i in range(d.dim)]
+    assert_allclose(tails, d.marginal(0).sf(high[0]))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda d: d.posterior([-1, 2], [5, 5]), r"successes\[0\] is -1"),
+        (lambda d: d.posterior([1, 2], [5, 5.5]), r"trials\[1\] is 5.5"),
+        (lambda d: d.posterior([1, 6], [5, 5]), r"successes\[1\] is 6 and trials\[1\] is 5"),
+        (lambda d: d.posterior([1, 2, 3], [5, 5]), r"shape \(3,\)"),
+        (lambda d: d.posterior([1, 2], [5, 5]).interval("risk"), "contrast"),
+        (lambda d: d.posterior([1, 2], [5, 5]).interval("ratio", 95), "like 0.95"),
+        (lambda d: d.predictive(5), "pair"),
+        (lambda d: d.update([1, 2, 0.5, 1]), "cell 01 has 0.5"),
+        (lambda d: d.update({"10": -1}), "cell 10 has -1"),
+        (lambda d: d.update(np.ones(8)), "2 components"),
+        (lambda d: d.fit_counts([[1, 2], [9, 1]], [[5, 5], [5, 5]]), r"successes\[1, 0\] is 9"),
+        (lambda d: d.fit_counts([[1, 0], [2, 0]], [[5, 5], [5, 5]]), "column 1"),
+        (lambda d: cell_counts([[0, 1], [2, 0]]), "row 1, column 0"),
+    ],
+)
+def test_bad_counts(call, words):
+    with pytest.raises(ValueError, match=words):
+        call(BivariateBeta([1, 2, 3, 4]))

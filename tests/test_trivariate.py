@@ -1,0 +1,78 @@
+import itertools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg, optimize, spatial, stats
+
+from mvbeta import AccuracyWarning, BivariateBeta, MultivariateBeta, _core
+
+MIXED = MultivariateBeta([0.5, 0.7, 2, 0.6, 1, 0.9, 3, 0.5])
+
+
+def polytope_density(point):
+    """With all weights 1, the density is 7! times the volume of the cells that give the point."""
+    bits = np.array(list(itertools.product((0, 1), repeat=3)), dtype=float)
+    system, sums = np.vstack([np.ones(8), bits.T]), np.append(1, point)
+    null, base = linalg.null_space(system), np.linalg.pinv(system) @ sums
+    deepest = optimize.linprog([0] * 4 + [-1], np.c_[-null, np.ones(8)], base, bounds=(None, None))
+    corners = spatial.HalfspaceIntersection(np.c_[-null, -base], deepest.x[:4]).intersections
+    return 5040 * spatial.ConvexHull(corners).volume / np.sqrt(np.linalg.det(system @ system.T))
+
+
+def test_polytope_volumes(rng):
+    points = np.vstack([[0.31, 0.56, 0.43], rng.uniform(0.02, 0.98, (8, 3))])
+    found = MultivariateBeta(np.ones(8)).pdf(points)
+    assert found[0] == pytest.approx(5.92100, abs=1e-5)
+    assert_allclose(found, [polytope_density(point) for point in points], rtol=1e-7)
+
+
+@pytest.mark.parametrize("alpha", [[2, 3, 2, 4, 2, 3, 5, 2], [2, 0, 3, 2, 2, 0, 3, 2], [0, 2, 3, 2, 0, 3, 0, 2]])
+def test_integrating_out_one_variable(alpha):
+    d, x, y = MultivariateBeta(alpha), 0.3, 0.55
+    kinks = np.unique(np.round([0, 1, x, y, 1 - x, 1 - y, y - x, 1 - y + x, x + y, 1 - x - y], 12))
+    nodes, weights = np.polynomial.legendre.leggauss(10)  # exact: the pieces are polynomials
+    z = kinks[:-1, None] + np.diff(kinks)[:, None] * (nodes + 1) / 2
+    values = d.pdf(np.stack(np.broadcast_arrays(x, y, z), axis=-1), workers=2)
+    assert np.diff(kinks) / 2 @ values @ weights == pytest.approx(d.marginal([0, 1]).pdf(x, y), rel=1e-6)
+
+
+def test_every_axis_gives_the_same_value_within_the_budget(log_uniform, rng):
+    costs = []
+    for case in range(10):
+        table = log_uniform(0.5, 100 if case % 2 else 2, (2, 2, 2))
+        point = rng.random(3) if case % 3 else MultivariateBeta(table).rvs(None, rng)
+        orders = ([0, 1, 2], [2, 0, 1], [1, 2, 0])
+        found = [_core.trivariate_logpdf(table.transpose(o).ravel(), point[o]) for o in orders]
+        values, statuses, counts = zip(*found, strict=True)
+        assert np.ptp(values) < 1e-7
+        assert not any(statuses)
+        costs += counts
+    assert max(costs) < 1.3e5
+
+
+def test_four_cells_are_a_dirichlet():
+    d = MultivariateBeta({"110": 2, "101": 0.7, "011": 1, "000": 1.5})
+    cells = np.array([0.2, 0.15, 0.3, 0.35])
+    assert d.pdf([0.35, 0.5, 0.45]) == pytest.approx(stats.dirichlet.pdf(cells, d.alpha) / 2)
+    assert d.pdf([0.9, 0.1, 0.1]) == 0
+
+
+def test_surface_outside_and_shapes():
+    d = MultivariateBeta([0.25, 0.25, 0.25, 2, 0.25, 3, 1, 2])
+    assert d.pdf([0, 0.3, 0.4]) == pytest.approx(8 * BivariateBeta([2, 3, 1, 2]).pdf(0.3, 0.4))
+    assert_allclose(MIXED.pdf([[1, 0.3, 0.4], [0.2, 2, 0.1], [np.nan, 0.1, 0.1]]), [0, 0, np.nan])
+    assert MIXED.logpdf(np.empty((0, 4, 3))).shape == (0, 4)
+
+
+def test_what_it_cannot_do_is_said():
+    with pytest.warns(AccuracyWarning, match="not assured"):
+        MultivariateBeta(np.full(8, 0.1)).pdf([0.31, 0.56, 0.43])
+    with pytest.raises(ValueError, match="pdf_estimate"):
+        MultivariateBeta(np.ones(16)).pdf([0.5] * 4)
+    with pytest.raises(ValueError, match="cdf_estimate"):
+        MIXED.cdf([0.5] * 3)
+    flat = MultivariateBeta({"111": 1, "110": 1, "001": 1, "000": 1})
+    for method in (flat.pdf, flat.pdf_estimate):
+        with pytest.raises(ValueError, match="no density"):
+            method([0.4, 0.4, 0.5])
