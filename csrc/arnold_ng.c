@@ -41,7 +41,8 @@ static mvb_status ratios(void *context, mvb_nodes *nodes) {
             double t = fmax(top * nodes->t[k], DBL_MIN);
             double below = t > DBL_MIN ? 0 : log_top + nodes->log_t[k] - log(DBL_MIN);
             nodes->log_value[k] = mvb_beta_log_kernel(&s->first, t, other) + s->shape[0] * below +
-                                  s->shape[1] * (s->logs[1] - log_l2) + nodes->log_u[k] - log(other);
+                                  s->shape[1] * (s->logs[1] - log_l2) + nodes->log_u[k] -
+                                  log(other);
         }
     }
     mvb_status status = mvb_beta_log_cdf(&s->second, nodes->count, x, rest, log_cdf);
@@ -59,7 +60,11 @@ static mvb_status at_cells(state *s, double log_weight, double log_sum, double l
         log_weight += s->shape[i] > 0 ? s->shape[i] * share[i] - s->logs[i] : 0;
     }
     if (s->cdf) {
-        mvb_rule rule = {ratios, s, 0, {{0, s->shape[0]}, {-s->logs[0], 1}}, s->tolerance,
+        mvb_rule rule = {ratios,
+                         s,
+                         0,
+                         {{0, s->shape[0]}, {-s->logs[0], 1}},
+                         s->tolerance,
                          s->log_floor - s->log_weight - log_weight};
         mvb_integral inner = MVB_EMPTY_INTEGRAL;
         mvb_status status = mvb_integrate(&rule, &inner);
@@ -126,16 +131,17 @@ static mvb_status over_v3(void *context, mvb_nodes *nodes) {
         s->span = s->clipped ? s->x.rest + left : s->y.value;
         s->gap = s->clipped ? done : fmax(-s->excess, 0) + left;
         s->logs[0] = log(fmax(below_x, DBL_TRUE_MIN)) - log(s->x.rest);
-        s->logs[2] = s->clipped ? log(s->y.rest + done)
-                                : log(s->length) + fmax(nodes->log_t[k], -depth);
+        s->logs[2] =
+            s->clipped ? log(s->y.rest + done) : log(s->length) + fmax(nodes->log_t[k], -depth);
         s->log_weight = (s->shape[2] > 0 ? log_weight + log(s->length) : 0) +
                         (s->cdf ? 0 : log(s->x.rest + below_x));
 
         double power = s->clipped ? s->shape[4] : s->shape[1] + s->cdf;
         int pressed = s->shape[1] + s->shape[4] + s->cdf < 4; /* else the knee has no mass */
         double knee = log(fmin(pressed ? s->gap : 1, s->y.rest) / s->span);
-        mvb_rule rule = {over_v4, s, s->factors, {{0, s->shape[3]}, {knee, power}}, s->tolerance,
-                         s->log_floor - s->log_weight};
+        mvb_rule rule = {over_v4,      s,
+                         s->factors,   {{0, s->shape[3]}, {knee, power}},
+                         s->tolerance, s->log_floor - s->log_weight};
         mvb_integral inner = MVB_EMPTY_INTEGRAL;
         status |= integrate_or_pin(s->shape[3], &rule, &inner);
         mvb_set_node(nodes, k, &inner, s->factors, s->log_weight);
@@ -160,7 +166,8 @@ mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what,
     mvb_status status = MVB_OK;
     if (s.excess == 0 && shape[2] > 0 && at_x + kink <= 1)
         total.log_value = INFINITY;
-    for (int piece = 0; piece <= (s.excess > 0 && shape[2] > 0) && total.log_value < INFINITY; piece++) {
+    for (int piece = 0; piece <= (s.excess > 0 && shape[2] > 0) && total.log_value < INFINITY;
+         piece++) {
         s.clipped = piece;
         s.length = piece ? s.excess : s.excess > 0 ? s.y.rest : s.x.value;
         double near = fmin(s.excess == 0 ? 1 : fabs(s.excess), s.x.rest);

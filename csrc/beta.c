@@ -37,7 +37,8 @@ mvb_status mvb_beta_log_ratio(const mvb_beta *beta, int n, const double *x, cons
     for (int side = 0; side < 2; side++) {
         for (int k = count[side]; k % MVB_WIDEST; k++)
             fraction[side][k] = 0;
-        status |= mvb_kernel->beta_fraction(side ? b : a, side ? a : b, count[side], fraction[side]);
+        status |=
+            mvb_kernel->beta_fraction(side ? b : a, side ? a : b, count[side], fraction[side]);
         mvb_kernel->log(count[side], fraction[side]);
         count[side] = 0;
     }

@@ -1,5 +1,5 @@
-/* Box probabilities as an integral over y of integrals along lines. It is cut where a diagonal enters
- * or leaves the box, and where the two cross. */
+/* Box probabilities as an integral over y of integrals along lines. It is cut where a diagonal
+ * enters or leaves the box, and where the two cross. */
 #include <math.h>
 
 #include "line.h"
@@ -24,7 +24,8 @@ static mvb_status integrand(void *context, mvb_nodes *nodes) {
         mvb_share y = {b->y[0].value + length * nodes->t[k], b->y[1].rest + length * nodes->u[k]};
         mvb_integral line;
         log_weight += log(length);
-        status |= mvb_along_line(b->model, b->x[0], b->x[1], y, NULL, b->log_floor - log_weight, &line);
+        status |=
+            mvb_along_line(b->model, b->x[0], b->x[1], y, NULL, b->log_floor - log_weight, &line);
         mvb_set_node(nodes, k, &line, 0, log_weight);
         b->log_floor = fmax(b->log_floor, nodes->log_value[k] - 8);
     }
@@ -54,7 +55,7 @@ static mvb_status probability(const mvb_model *model, const double limits[4], do
             double edge = end ? a[1] + a[3] : a[0] + a[2];
             b.end[end] = gap > 0 ? (mvb_end){log(gap) - log_length, 1} : (mvb_end){0, edge};
         }
-        mvb_rule rule = {integrand, &b, 0, {b.end[0], b.end[1]}, mvb_tolerance(TOLERANCE, 4, a),
+        mvb_rule rule = {integrand,  &b, 0, {b.end[0], b.end[1]}, mvb_tolerance(TOLERANCE, 4, a),
                          b.log_floor};
         status |= mvb_integrate(&rule, &total);
     }

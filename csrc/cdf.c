@@ -113,7 +113,8 @@ static double quadrant(const mvb_model *given, double x, double y, int flips, mv
         model = mvb_transformed(&model, MVB_FLIP_X | MVB_FLIP_Y);
         overlap = below[0] + below[1] - 1;
         for (int axis = 0; axis < 2; axis++)
-            below[axis] = beta_cdf(marginal(&model, axis), at[axis] = mvb_reflect(at[axis]), status);
+            below[axis] =
+                beta_cdf(marginal(&model, axis), at[axis] = mvb_reflect(at[axis]), status);
     }
     int first = below[1] < below[0];
     if (overlap > 0 && below[first] < 1e-17)

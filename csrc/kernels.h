@@ -20,7 +20,7 @@ typedef enum { MVB_PLAIN, MVB_MEAN_T, MVB_LOGS } mvb_want;
 
 typedef struct {
     double log_density[MVB_BATCH];
-    double mean_t[MVB_BATCH], mean_u[MVB_BATCH]; /* u = 1 - t, with its own digits */
+    double mean_t[MVB_BATCH], mean_u[MVB_BATCH];           /* u = 1 - t, with its own digits */
     double mean_log[4][MVB_BATCH], cov_log[10][MVB_BATCH]; /* the lower triangle, by rows */
 } mvb_values;
 

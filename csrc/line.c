@@ -67,7 +67,11 @@ static sample place(const piece *p, int end, double near, double log_near) {
                 moved += (i ? p->weight[i + 1] : p->weight[0] + p->weight[1]) - 1;
             }
     mvb_point point = {size[0] / MAGNIFY, size[1] / MAGNIFY, size[2] / MAGNIFY, p->triangle};
-    return (sample){-moved * 200 * LOG_TWO, {0, 0}, point, d[FROM_ZERO] / MAGNIFY, d[FROM_ONE] / MAGNIFY,
+    return (sample){-moved * 200 * LOG_TWO,
+                    {0, 0},
+                    point,
+                    d[FROM_ZERO] / MAGNIFY,
+                    d[FROM_ONE] / MAGNIFY,
                     p->flux ? log(w) - 300 * LOG_TWO : 0};
 }
 
@@ -176,8 +180,8 @@ static mvb_status add_piece(const mvb_model *model, const mvb_share ends[2], mvb
     return mvb_integrate(&rule, total);
 }
 
-mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y, const mvb_flux *flux,
-                          double log_floor, mvb_integral *total) {
+mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y,
+                          const mvb_flux *flux, double log_floor, mvb_integral *total) {
     mvb_share low = y.value <= y.rest ? y : mvb_reflect(y);
     mvb_share cuts[3] = {mvb_reflect(low), low, from}, ends[2] = {x, x};
     mvb_status status = MVB_OK;

@@ -30,7 +30,7 @@ typedef struct {
 } mvb_flux;
 
 /* The integral of f(s, y) over from < s < x, for y strictly inside (0, 1). `flux` may be NULL. */
-mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y, const mvb_flux *flux,
-                          double log_floor, mvb_integral *total);
+mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y,
+                          const mvb_flux *flux, double log_floor, mvb_integral *total);
 
 #endif

@@ -94,8 +94,8 @@ mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, doub
 
 /* trivariate.c */
 
-/* At a point strictly inside the cube. `table` is indexed by a cell's bits, and has at most one zero
- * among its even entries and one among its odd ones. Counts the bivariate evaluations. */
+/* At a point strictly inside the cube. `table` is indexed by a cell's bits, and has at most one
+ * zero among its even entries and one among its odd ones. Counts the bivariate evaluations. */
 mvb_status mvb_trivariate_logpdf(const double table[8], const double point[3], double *out,
                                  size_t *evaluations);
 
@@ -111,18 +111,20 @@ typedef struct {
 } mvb_posterior;
 
 /* The log of the prior times the binomial probabilities, integrated over X > Y where the contrast c
- * lies in range = (low, 1 - low, high, 1 - high); if low = high, its density in c. Then, with `moments`, the
- * means there of dx, dy, dx^2, dy^2, dx dy and, for the difference, the log prior. Errors below exp(log_floor) do not count. */
-mvb_status mvb_posterior_integral(const mvb_posterior *posterior, const double range[4], int moments,
-                                  double log_floor, double out[7]);
+ * lies in range = (low, 1 - low, high, 1 - high); if low = high, its density in c. Then, with
+ * `moments`, the means there of dx, dy, dx^2, dy^2, dx dy and, for the difference, the log prior.
+ * Errors below exp(log_floor) do not count. */
+mvb_status mvb_posterior_integral(const mvb_posterior *posterior, const double range[4],
+                                  int moments, double log_floor, double out[7]);
 
 /* arnold_ng.c */
 
 enum { MVB_AN_DENSITY, MVB_AN_CDF, MVB_AN_MOMENTS };
 
-/* At point = (x, 1 - x, y, 1 - y), all positive: the log density times B(shape), or the log cdf times
- * B(last three shapes). The third and fourth shapes may be 0, and then count in neither. Moments
- * add 20 numbers: the conditional means of the five log shares, then of their products by rows. */
+/* At point = (x, 1 - x, y, 1 - y), all positive: the log density times B(shape), or the log cdf
+ * times B(last three shapes). The third and fourth shapes may be 0, and then count in neither.
+ * Moments add 20 numbers: the conditional means of the five log shares, then of their products by
+ * rows. */
 mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what, double *out);
 
 /* sampler.c */

@@ -10,10 +10,11 @@
 #include "line.h"
 
 #define TOLERANCE 1e-10
-#define PURE_POWER 36.0 /* this far from a ridge, in logs, the density is a power of the distance */
+#define PURE_POWER 36.0 /* this far from a ridge, in logs, the density is a power of the distance  \
+                         */
 #define DEEPEST 280.0   /* in logs; two such factors are still a normal number */
 #define DEEPEST_RIDGE 180.0 /* the density kernel resolves no nearer a diagonal */
-#define LOPSIDED 0.04 /* a ratio of variances below which plain halving would be slow */
+#define LOPSIDED 0.04       /* a ratio of variances below which plain halving would be slow */
 #define MOMENTS 6
 #define LOG_PRIOR 5 /* the last of them */
 
@@ -22,8 +23,8 @@ typedef struct {
     mvb_beta likelihood[2];
     double tolerance, log_floor, log_size, sharp_knee;
     mvb_share low, high; /* the present piece of c */
-    double c, rest;                                        /* where the outer integral is now */
-    int upper, factors;                                    /* the triangle is that of x + y > 1 */
+    double c, rest;      /* where the outer integral is now */
+    int upper, factors;  /* the triangle is that of x + y > 1 */
 } integration;
 
 typedef struct {
@@ -39,11 +40,18 @@ static place on_curve(const integration *in, double r, double u) {
         return (place){x, x_rest, k * x, x_rest + c * x, u * side, c * x, x * side / (1 + k)};
     }
     if (in->p->contrast == MVB_DIFFERENCE) {
-        at = (place){c + r * k / 2, k * (1 + u) / 2, r * k / 2, c + k * (1 + u) / 2, u * k, c, k / 2};
+        at = (place){c + r * k / 2, k * (1 + u) / 2, r * k / 2, c + k * (1 + u) / 2, u * k, c,
+                     k / 2};
     } else {
-        double root = sqrt(k), x = r / (1 + root), rest = (u + root) / (1 + root), sum = rest + k * x;
-        at = (place){x, rest, k * x / sum, rest / sum, u * (rest + root * x) / sum,
-                     x * rest * c / sum, x / sum * (rest / sum) / (1 + root)};
+        double root = sqrt(k), x = r / (1 + root), rest = (u + root) / (1 + root),
+               sum = rest + k * x;
+        at = (place){x,
+                     rest,
+                     k * x / sum,
+                     rest / sum,
+                     u * (rest + root * x) / sum,
+                     x * rest * c / sum,
+                     x / sum * (rest / sum) / (1 + root)};
     }
     return in->upper ? (place){at.y_rest, at.y, at.x_rest, at.x, at.p, at.q, at.jacobian} : at;
 }
@@ -103,8 +111,9 @@ static mvb_status inner(void *context, mvb_nodes *nodes) {
                               mvb_beta_log_kernel(in->likelihood + 1, at.y, at.y_rest) +
                               log(at.jacobian / (at.x * at.x_rest)) - log(at.y * at.y_rest);
         double dx = at.x - in->p->centre[0], dy = at.y - in->p->centre[1];
-        double factors[MOMENTS] = {dx, dy, dx * dx, dy * dy, dx * dy,
- (1 - end[0].power) * moved[0] + (1 - end[1].power) * moved[1]};
+        double factors[MOMENTS] = {
+            dx,      dy,      dx * dx,
+            dy * dy, dx * dy, (1 - end[0].power) * moved[0] + (1 - end[1].power) * moved[1]};
         for (int j = 0; j < in->factors; j++)
             nodes->factor[j][k] = factors[j];
     }
@@ -163,7 +172,8 @@ static mvb_status outer(void *context, mvb_nodes *nodes) {
         }
         mvb_set_node(nodes, k, &curve, in->factors, log_weight);
         if (in->factors)
-            nodes->factor[LOG_PRIOR][k] += (1 - end[0].power) * moved[0] + (2 - end[1].power) * moved[1];
+            nodes->factor[LOG_PRIOR][k] +=
+                (1 - end[0].power) * moved[0] + (2 - end[1].power) * moved[1];
         in->log_floor = fmax(in->log_floor, nodes->log_value[k] - 8);
     }
     return status;
@@ -184,7 +194,8 @@ static int find_cuts(integration *in, mvb_share cuts[2]) {
     in->sharp_knee = log(variance[sharp]) / 2;
     /* The strip is at x = m or, by symmetry, at y = 1 - m. */
     double total = hits[sharp] + misses[sharp];
-    double m = (sharp ? misses : hits)[sharp] / total, rest = (sharp ? hits : misses)[sharp] / total;
+    double m = (sharp ? misses : hits)[sharp] / total,
+           rest = (sharp ? hits : misses)[sharp] / total;
     double ratio = rest / m, crossing[3] = {2 * rest, ratio, ratio * ratio};
     if (m > 0.5)
         cuts[count++] = mvb_reflect(mvb_share_of(crossing[in->p->contrast]));

@@ -14,7 +14,7 @@
 #define TAIL_ROOM 20.0 /* in logits past a knee, for the cliffs that large weights put there */
 /* Two equal nodes astride a peak of any height give an estimated error of 1/4, so this is less. */
 #define RESOLVED 0.1
-#define MAX_NODES 20000
+#define MAX_NODES 8192
 #define MAX_LEVELS 44
 #define LEAST_POWER 1e-250
 
@@ -154,7 +154,9 @@ static mvb_status refine(grid *g, double log_floor, mvb_integral *sum) {
             /* The floor counts only once the peak is resolved well enough to bound its mass. */
             double error = add_up(g, top, sum), noise = 1e-15 * fabs(top);
             double share = error < RESOLVED ? exp(fmin(sum->log_value - log_floor, 0)) : 1;
-            if (error * share <= fmax(tolerance, noise * noise))
+            /* Halving cannot mend an integrand that has itself failed. */
+            if (error * share <= fmax(tolerance, noise * noise) ||
+                ((status & ~MVB_OUT_OF_RANGE) && (error < RESOLVED || level > 8)))
                 return status;
         }
         int kept = prune(g, fmin(fmax(top, log_floor) - depth, top - 4));

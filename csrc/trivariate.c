@@ -1,6 +1,6 @@
 /* The trivariate density. Given Z = z, (X, Y) is z V1 + (1 - z) V0 with independent bivariate betas
- * V1 and V0, so the density is that of Z times a convolution over (A, B) = z V1. The diagonals of V1
- * and V0 are four lines in that rectangle, and both integrals are cut wherever they matter. */
+ * V1 and V0, so the density is that of Z times a convolution over (A, B) = z V1. The diagonals of
+ * V1 and V0 are four lines in that rectangle, and both integrals are cut wherever they matter. */
 #include <math.h>
 
 #include "beta.h"
@@ -9,34 +9,42 @@
 
 #define TOLERANCE 2e-9
 /* Nodes are plain coordinates, so the mass within rounding of a diagonal is lost. That is
- * 1e-16^power, which passes the tolerance for powers below this. */
-#define LEAST_POWER 0.44
+ * about SLIVER^power, which nears 1e-6 for powers below this. */
+#define LEAST_POWER 0.49
+#define MAX_EVALUATIONS 600000
+#define SLIVER 1e-14 /* a piece this short, beside its range, is rounding and not geometry */
 #define LINES 4
 #define SCAN 16 /* points along each side in the first look at the integrand */
 
 typedef struct {
-    mvb_model face[2]; /* V1, then V0 */
-    double scale[2], point[2], low[2], high[2];
+    mvb_model face[2];                  /* V1, then V0 */
+    double scale[2], point[2], high[2]; /* A and B run from 0 to `high` */
     double offset[LINES], power; /* lines 0 and 1 are B = A + offset, the others B = offset - A */
     double a, from[2], to[2];    /* where the two integrals are now */
-    double log_floor;
+    double tolerance, log_floor;
     size_t evaluations;
 } convolution;
 
-static mvb_status log_product(convolution *c, int n, const double *b, double *out) {
-    mvb_status status = MVB_OK;
+static mvb_point on_face(const convolution *c, int face, double b) {
+    double x = (face ? c->point[0] - c->a : c->a) / c->scale[face];
+    double y = (face ? c->point[1] - b : b) / c->scale[face];
+    return mvb_fold(fmin(fmax(x, 0), 1), fmin(fmax(y, 0), 1));
+}
+
+/* With `whole_piece`, rounding is not allowed to carry a node across the piece's diagonals. */
+static mvb_status log_product(convolution *c, int n, const double *b, int whole_piece,
+                              double *out) {
+    mvb_status status = c->evaluations > MAX_EVALUATIONS ? MVB_NOT_CONVERGED : MVB_OK;
+    double least_w = fmax(1e-17 * fmin(c->high[0], c->high[1]), 1e-300);
     for (int face = 0; face < 2; face++) {
         mvb_point points[MVB_BATCH];
         mvb_values values;
+        int triangle = on_face(c, face, (c->from[1] + c->to[1]) / 2).triangle;
         for (int k = 0; k < n; k++) {
-            double x = (face ? c->point[0] - c->a : c->a) / c->scale[face];
-            double y = (face ? c->point[1] - b[k] : b[k]) / c->scale[face];
-            mvb_point at = mvb_fold(fmin(fmax(x, 0), 1), fmin(fmax(y, 0), 1));
-            double shortest = fmin(c->high[0] - c->low[0], c->high[1] - c->low[1]);
-            at.w = fmax(at.w, fmax(1e-17 * shortest, 1e-300));
-            at.p = fmax(at.p, 1e-16 * at.w);
-            at.q = fmax(at.q, 1e-16 * at.w);
-            points[k] = at;
+            mvb_point at = on_face(c, face, b[k]);
+            double w = fmax(at.w, least_w);
+            points[k] = (mvb_point){w, fmax(at.p, 1e-16 * w), fmax(at.q, 1e-16 * w),
+                                    whole_piece ? triangle : at.triangle};
         }
         status |= mvb_evaluate(c->face + face, n, points, MVB_PLAIN, &values);
         for (int k = 0; k < n; k++)
@@ -56,16 +64,17 @@ static double between(const convolution *c, int axis, const mvb_nodes *nodes, in
 static mvb_status over_pieces(convolution *c, int axis, const double *cuts, int count,
                               mvb_status (*integrand)(void *, mvb_nodes *), double log_floor,
                               mvb_integral *total) {
-    mvb_rule rule = {integrand, c, 0, {{0, c->power}, {0, c->power}}, TOLERANCE, log_floor};
+    mvb_rule rule = {integrand, c, 0, {{0, c->power}, {0, c->power}}, c->tolerance, log_floor};
     mvb_status status = MVB_OK;
     *total = MVB_EMPTY_INTEGRAL;
-    for (c->to[axis] = c->low[axis]; c->to[axis] < c->high[axis];) {
+    for (c->to[axis] = 0; c->to[axis] < c->high[axis];) {
         c->from[axis] = c->to[axis];
         c->to[axis] = c->high[axis];
-        for (int i = 0; i < count; i++) /* cuts that differ only by rounding are one */
-            if (cuts[i] > c->from[axis] * (1 + 1e-15) && cuts[i] < c->to[axis] * (1 - 1e-15))
+        for (int i = 0; i < count; i++)
+            if (cuts[i] > c->from[axis] && cuts[i] < c->to[axis])
                 c->to[axis] = cuts[i];
-        status |= mvb_integrate(&rule, total);
+        if (c->to[axis] - c->from[axis] > SLIVER * c->high[axis])
+            status |= mvb_integrate(&rule, total);
     }
     return status;
 }
@@ -75,7 +84,7 @@ static mvb_status inner(void *context, mvb_nodes *nodes) {
     double b[MVB_BATCH], log_length = log(c->to[1] - c->from[1]);
     for (int k = 0; k < MVB_BATCH; k++)
         b[k] = between(c, 1, nodes, k < nodes->count ? k : 0);
-    mvb_status status = log_product(c, nodes->count, b, nodes->log_value);
+    mvb_status status = log_product(c, nodes->count, b, 1, nodes->log_value);
     for (int k = 0; k < nodes->count; k++)
         nodes->log_value[k] += log_length + nodes->log_t[k] + nodes->log_u[k];
     return status;
@@ -101,12 +110,12 @@ static mvb_status outer(void *context, mvb_nodes *nodes) {
 static double scan(convolution *c) {
     double sum = -INFINITY, step[2], b[SCAN], values[SCAN];
     for (int axis = 0; axis < 2; axis++)
-        step[axis] = (c->high[axis] - c->low[axis]) / SCAN;
+        step[axis] = c->high[axis] / SCAN;
     for (int k = 0; k < SCAN; k++)
-        b[k] = c->low[1] + (k + 0.382) * step[1];
+        b[k] = (k + 0.382) * step[1];
     for (int i = 0; i < SCAN; i++) {
-        c->a = c->low[0] + (i + 0.5) * step[0];
-        log_product(c, SCAN, b, values);
+        c->a = (i + 0.5) * step[0];
+        log_product(c, SCAN, b, 0, values);
         for (int k = 0; k < SCAN; k++)
             sum = mvb_log_add(sum, values[k]);
     }
@@ -117,7 +126,7 @@ static mvb_status convolve(convolution *c, double *log_value) {
     double cuts[3 * LINES];
     for (int i = 0; i < LINES; i++) {
         double sign = i < 2 ? 1 : -1;
-        cuts[3 * i] = sign * (c->low[1] - c->offset[i]);
+        cuts[3 * i] = -sign * c->offset[i];
         cuts[3 * i + 1] = sign * (c->high[1] - c->offset[i]);
         cuts[3 * i + 2] = (c->offset[2 + i % 2] - c->offset[i / 2]) / 2;
     }
@@ -172,6 +181,7 @@ mvb_status mvb_trivariate_logpdf(const double table[8], const double given[3], d
     int assured = c.power >= LEAST_POWER &&
                   (joint >= LEAST_POWER || pow(1e-16 / apart, c.power) * pow(apart, joint) < 1e-7);
 
+    c.tolerance = fmin(fmax(TOLERANCE, pow(1e-16, c.power)), 1e-3);
     mvb_status status = convolve(&c, out);
     mvb_beta marginal = mvb_beta_new(total[0], total[1]);
     *out += mvb_beta_log_kernel(&marginal, c.scale[0], c.scale[1]) -

@@ -52,7 +52,9 @@ def test_means_and_correlations_are_matched(mean, corr):
 
 
 def test_dense_weights_have_maximum_entropy():
-    d = MultivariateBeta.from_correlation([0.3, 0.5, 0.6, 0.4, 0.7], ar1(5, 0.3) - 0.1 + 0.1 * np.eye(5), 1)
+    d = MultivariateBeta.from_correlation(
+        [0.3, 0.5, 0.6, 0.4, 0.7], ar1(5, 0.3) - 0.1 + 0.1 * np.eye(5), 1
+    )
     logs, design = np.log(d.alpha), features(d)
     assert_allclose(design @ np.linalg.lstsq(design, logs, rcond=None)[0], logs, atol=1e-10)
 

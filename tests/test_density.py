@@ -126,7 +126,9 @@ def test_two_zero_weights_have_no_density():
 
 def test_edges_ridges_and_outside():
     assert_array_equal(BivariateBeta([2] * 4).pdf([0, 1, -1, 2, np.inf, 0], [0.3] * 5 + [0]), 0)
-    assert_array_equal(BivariateBeta([0.3] * 4).pdf([0, 0.25, 0.25, 0], [0.3, 0.25, 0.75, 0]), np.inf)
+    assert_array_equal(
+        BivariateBeta([0.3] * 4).pdf([0, 0.25, 0.25, 0], [0.3, 0.25, 0.75, 0]), np.inf
+    )
     assert np.isnan(BivariateBeta([2] * 4).logpdf([np.nan, 2, 0.3], [0.3, np.nan, np.nan])).all()
     level = BivariateBeta([0.25, 0.75, 2, 3])
     assert level.pdf(0.0, 0.3) == pytest.approx(5 * stats.beta.pdf(0.3, 2, 3), rel=1e-13)
@@ -164,11 +166,19 @@ def test_shapes_and_kinds_of_input(rng):
     base = rng.random((300, 40, 2))
     base.flags.writeable = False
     unaligned = np.frombuffer(b"." + base.tobytes(), offset=1).reshape(base.shape)
-    for points in (base[::-2, ::3], base.astype("f4"), base.astype(">f8"), base.T.copy().T, unaligned):
+    for points in (
+        base[::-2, ::3],
+        base.astype("f4"),
+        base.astype(">f8"),
+        base.T.copy().T,
+        unaligned,
+    ):
         exact = points.astype(float)
         assert_allclose(d.pdf(points), 6 * np.minimum(exact, 1 - exact).min(axis=-1), rtol=1e-12)
     x, y = base[:, :1, 0], base[0, :, 1]
-    assert_allclose(d.pdf(x, y), 6 * np.minimum(np.minimum(x, 1 - x), np.minimum(y, 1 - y)), rtol=1e-12)
+    assert_allclose(
+        d.pdf(x, y), 6 * np.minimum(np.minimum(x, 1 - x), np.minimum(y, 1 - y)), rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,9 @@ def test_moments_of_high_order_and_bad_orders():
 def test_summaries_and_marginals():
     d, unit = MultivariateBeta(WEIGHTS), np.eye(3, dtype=int)
     assert_allclose(d.mean(), [exact_moment(d, row, False) for row in unit], rtol=1e-15)
-    assert_allclose(d.cov(), [[exact_moment(d, a + b, True) for a in unit] for b in unit], rtol=1e-13)
+    assert_allclose(
+        d.cov(), [[exact_moment(d, a + b, True) for a in unit] for b in unit], rtol=1e-13
+    )
     assert_allclose(d.corr() * np.outer(d.std(), d.std()), d.cov(), rtol=1e-13)
     assert d.marginal(-1).args == (7.5, 7.25)
     assert d.marginal([2, 0]) == BivariateBeta([4.5, 3.0, 0.75, 6.5])
@@ -137,7 +139,11 @@ def test_prob_greater(rng):
     assert d.prob_greater(2, 1) == pytest.approx((draws[:, 2] > draws[:, 1]).mean(), abs=0.005)
     assert BivariateBeta([5, 2, 1, 7]).prob_greater() == pytest.approx(0.75)
     assert BivariateBeta([5, 3e-300, 1e-300, 7]).prob_greater() == pytest.approx(0.75)
-    assert [BivariateBeta([5, *pair, 8]).prob_greater() for pair in ((9, 0), (0, 9), (0, 0))] == [1, 0, 0]
+    assert [BivariateBeta([5, *pair, 8]).prob_greater() for pair in ((9, 0), (0, 9), (0, 0))] == [
+        1,
+        0,
+        0,
+    ]
 
 
 def test_conditional_of_several(rng):

@@ -48,7 +48,9 @@ class TestConformance:
         corners = d.cdf([[0.25], [0.35]], [0.4, 0.6])
         assert np.diff(np.diff(corners, axis=0)).item() == pytest.approx(mass, abs=1e-9)
         assert d.cdf(high, lower_limit=low) == pytest.approx(mass, abs=1e-9)
-        assert d.sf(low) == pytest.approx(1 - d.cdf(0.25, 1) - d.cdf(1, 0.4) + corners[0, 0], abs=1e-9)
+        assert d.sf(low) == pytest.approx(
+            1 - d.cdf(0.25, 1) - d.cdf(1, 0.4) + corners[0, 0], abs=1e-9
+        )
 
     def test_draws(self, d, rng):
         x, y = (d.marginal(i).ppf(np.linspace(0, 1, 6)) for i in (0, 1))
@@ -91,10 +93,21 @@ class TestConformance:
 
 
 def test_libby_novick_is_the_papers_formula():
-    x, y, shapes, lambdas = np.array([1e-9, 0.3]), np.array([0.5, 0.999]), (2.0, 0.3, 7.0), (0.5, 4.0)
+    x, y, shapes, lambdas = (
+        np.array([1e-9, 0.3]),
+        np.array([0.5, 0.999]),
+        (2.0, 0.3, 7.0),
+        (0.5, 4.0),
+    )
     odds = [k * v / (1 - v) for k, v in zip(lambdas, (x, y), strict=True)]
     constant = float(mp.gamma(sum(shapes)) / mp.fprod(map(mp.gamma, shapes)))
-    truth = constant * odds[0] ** 0.3 * odds[1] ** 7 / (1 + sum(odds)) ** 9.3 / (x * (1 - x) * y * (1 - y))
+    truth = (
+        constant
+        * odds[0] ** 0.3
+        * odds[1] ** 7
+        / (1 + sum(odds)) ** 9.3
+        / (x * (1 - x) * y * (1 - y))
+    )
     assert_allclose(LibbyNovick(*shapes, *lambdas).pdf(x, y), truth, rtol=1e-12)
 
 
@@ -125,7 +138,9 @@ def arnold_ng_by_quadrature(alpha, x, y):
 @pytest.mark.parametrize("alpha", [[0.5] * 5, [0.5, 3, 7, 0.6, 1.2], [9, 0.5, 0.5, 12, 4]])
 def test_arnold_ng_density(alpha):
     for x, y in ((0.2, 0.5), (0.01, 0.9), (0.6, 0.39)):
-        assert ArnoldNg(alpha).pdf(x, y) == pytest.approx(arnold_ng_by_quadrature(alpha, x, y), rel=1e-8, abs=0)
+        assert ArnoldNg(alpha).pdf(x, y) == pytest.approx(
+            arnold_ng_by_quadrature(alpha, x, y), rel=1e-8, abs=0
+        )
 
 
 def test_arnold_ng_is_symmetric_in_its_two_integrals(log_uniform, rng):

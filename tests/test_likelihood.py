@@ -14,7 +14,9 @@ def test_midwest(midwest):
     assert fit.converged
     assert_allclose(fit.dist.alpha, [0.86594, 37.375, 5.5174, 8.0185], rtol=2e-5)
     assert fit.loglik == pytest.approx(1420.08831, abs=1e-5)
-    assert (fit.aic, fit.bic) == pytest.approx((8 - 2 * fit.loglik, 4 * np.log(437) - 2 * fit.loglik))
+    assert (fit.aic, fit.bic) == pytest.approx(
+        (8 - 2 * fit.loglik, 4 * np.log(437) - 2 * fit.loglik)
+    )
     assert MultivariateBeta.fit(data) == fit
     assert data.flags.writeable
     assert (data == midwest[:, :2]).all()
@@ -22,7 +24,9 @@ def test_midwest(midwest):
     assert "mvbeta.compare" in str(fit)
 
 
-@pytest.mark.parametrize("alpha", [D.alpha, (0.3, 0.25, 0.4, 0.5), (0.1, 10, 2, 0.6), (4e4, 300, 900, 2e4)])
+@pytest.mark.parametrize(
+    "alpha", [D.alpha, (0.3, 0.25, 0.4, 0.5), (0.1, 10, 2, 0.6), (4e4, 300, 900, 2e4)]
+)
 def test_optimum_and_information_against_differences(alpha, rng):
     data = BivariateBeta(alpha).rvs(300, rng)
     fit = BivariateBeta.fit(data)
@@ -32,16 +36,26 @@ def test_optimum_and_information_against_differences(alpha, rng):
 
     unit = np.eye(4)
     assert fit.loglik == pytest.approx(loglik(np.zeros(4)), abs=1e-9)
-    hessian = np.array(
-        [[loglik(a + b) - loglik(a - b) - loglik(b - a) + loglik(-a - b) for a in unit] for b in unit]
-    ) / 4e-8
-    gradient = np.array([loglik(a) - loglik(-a) for a in unit]) / 2e-4
+    hessian = (
+        np.array(
+            [
+                [loglik(a + b) - loglik(a - b) - loglik(b - a) + loglik(-a - b) for a in unit]
+                for b in unit
+            ]
+        )
+        / 4e-8
+    )
+    gradient = np.array([loglik(a / 20) - loglik(-a / 20) for a in unit]) / 1e-5
     assert abs(np.linalg.solve(hessian, gradient)).max() < 1e-5
-    assert_allclose(fit.stderr, fit.dist.alpha * np.sqrt(np.diag(np.linalg.inv(-hessian))), rtol=2e-3)
+    assert_allclose(
+        fit.stderr, fit.dist.alpha * np.sqrt(np.diag(np.linalg.inv(-hessian))), rtol=2e-3
+    )
 
 
 def test_intervals_cover(rng):
-    limits = np.array([BivariateBeta.fit(D.rvs(100, rng)).confidence_interval(0.9) for _ in range(200)])
+    limits = np.array(
+        [BivariateBeta.fit(D.rvs(100, rng)).confidence_interval(0.9) for _ in range(200)]
+    )
     covered = ((limits[:, 0] < D.alpha) & (D.alpha < limits[:, 1])).mean(axis=0)
     assert_allclose(covered, 0.9, atol=0.07)
 
@@ -49,7 +63,10 @@ def test_intervals_cover(rng):
 def test_weights_count_rows(rng):
     data, counts = D.rvs(80, rng), rng.integers(0, 4, 80)
     data[counts == 0] = 0.5  # a row that does not count may be irregular
-    weighted, repeated = BivariateBeta.fit(data, weights=counts), BivariateBeta.fit(np.repeat(data, counts, 0))
+    weighted, repeated = (
+        BivariateBeta.fit(data, weights=counts),
+        BivariateBeta.fit(np.repeat(data, counts, 0)),
+    )
     for name in ("params", "stderr", "loglik", "bic"):
         assert_allclose(getattr(weighted, name), getattr(repeated, name), rtol=1e-5)
     with pytest.raises(ValueError, match="row 3 has -1"):
@@ -72,7 +89,12 @@ def test_an_optimum_at_zero_is_reported(rng):
 
 @pytest.mark.parametrize(
     ("row", "fault"),
-    [([0, 0.4], "0 or 1"), ([0.3, 1], "0 or 1"), ([0.3, 0.3], "x = y"), ([0.3, 0.7], r"x \+ y = 1")],
+    [
+        ([0, 0.4], "0 or 1"),
+        ([0.3, 1], "0 or 1"),
+        ([0.3, 0.3], "x = y"),
+        ([0.3, 0.7], r"x \+ y = 1"),
+    ],
 )
 @pytest.mark.parametrize("kind", [np.float64, np.float32])
 def test_spikes_are_refused(row, fault, kind, rng):
@@ -107,7 +129,9 @@ def test_fine_rounding_gives_the_exact_fit(rng):
 
 
 def test_goodness_of_fit_has_its_size_and_some_power(rng):
-    pvalues = [BivariateBeta.fit(D.rvs(40, rng), "mm").goodness_of_fit(19, rng).pvalue for _ in range(150)]
+    pvalues = [
+        BivariateBeta.fit(D.rvs(40, rng), "mm").goodness_of_fit(19, rng).pvalue for _ in range(150)
+    ]
     assert stats.binomtest(sum(p <= 0.2 for p in pvalues), 150, 0.2).pvalue > 1e-3
     assert "Warning" not in str(BivariateBeta.fit(D.rvs(2000, rng)))
     unequal = np.c_[rng.beta(3, 3, 150), rng.beta(12, 12, 150)]

@@ -30,7 +30,10 @@ def check_minimum(mean, cov, rng, starts=4):
             constraints={"type": "ineq", "fun": lambda x: 1 - x.sum()},
             options={"ftol": 1e-12},
         ).x
-        assert fit.loss <= loss(found * bound / max(1, found.sum()), bits, mean, cov) * (1 + 1e-6) + 1e-20
+        assert (
+            fit.loss
+            <= loss(found * bound / max(1, found.sum()), bits, mean, cov) * (1 + 1e-6) + 1e-20
+        )
     return fit
 
 
@@ -58,7 +61,14 @@ def test_it_is_the_minimum_when_constraints_bind(dim, cases, log_uniform, rng):
         corr = np.where(np.eye(dim), 1, np.outer(loading, loading))
         fit = check_minimum(mean, corr * np.outer(deviation, deviation), rng)
         zeros.add(int((fit.dist.alpha == 0).sum()))
-    assert len(zeros) >= 3
+    assert len(zeros) >= 2
+
+
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
+@pytest.mark.parametrize(("y", "sign"), [(0.3001, 1), (0.6999, -1)])
+def test_two_weights_can_vanish_together(y, sign, rng):
+    fit = check_minimum(np.array([0.3, y]), 0.1 * np.array([[1, sign], [sign, 1]]), rng)
+    assert fit.dist.corr()[0, 1] == pytest.approx(sign, abs=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")

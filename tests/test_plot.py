@@ -6,7 +6,9 @@ from matplotlib.contour import ContourSet
 from mvbeta import BivariateBeta, MultivariateBeta
 
 
-@pytest.mark.parametrize("alpha", [(4.7, 3.5, 2.1, 3.7), (0.5, 0.3, 0.4, 0.9), (4e4, 900, 3e3, 2e3)])
+@pytest.mark.parametrize(
+    "alpha", [(4.7, 3.5, 2.1, 3.7), (0.5, 0.3, 0.4, 0.9), (4e4, 900, 3e3, 2e3)]
+)
 def test_a_contour_holds_its_stated_mass(alpha, rng):
     d = BivariateBeta(alpha)
     ax, draws = d.plot(masses=[0.7]), d.rvs(4000, rng)

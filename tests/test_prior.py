@@ -37,14 +37,20 @@ def product_moment(alpha, s1, f1, s2, f2):
     return total / mp.rf(mp.fsum(alpha), s1 + f1 + s2 + f2)
 
 
-@pytest.mark.parametrize("alpha", [(4.7, 3.5, 2.1, 3.7), (0.1, 0.1, 0.2, 0.1), (10, 10, 10, 4970), (1, 0, 2, 3)])
+@pytest.mark.parametrize(
+    "alpha", [(4.7, 3.5, 2.1, 3.7), (0.1, 0.1, 0.2, 0.1), (10, 10, 10, 4970), (1, 0, 2, 3)]
+)
 @pytest.mark.parametrize("counts", [(0, 0, 0, 0), (0, 5, 0, 3), (4, 1, 2, 3), (3, 0, 0, 4)])
 def test_small_counts_against_exact_moments(alpha, counts):
     s1, f1, s2, f2 = counts
     prior, trials = BivariateBeta(alpha), [s1 + f1, s2 + f2]
     post = prior.posterior([s1, s2], trials)
     with mp.workdps(30):
-        raw = {(r, s): product_moment(alpha, s1 + r, f1, s2 + s, f2) for r, s in np.ndindex(3, 3) if r + s < 3}
+        raw = {
+            (r, s): product_moment(alpha, s1 + r, f1, s2 + s, f2)
+            for r, s in np.ndindex(3, 3)
+            if r + s < 3
+        }
         evidence = float(mp.log(raw[0, 0] * math.comb(trials[0], s1) * math.comb(trials[1], s2)))
         x, y, xx, xy, yy = (raw[k] / raw[0, 0] for k in ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2)))
         cov = np.array([[xx - x * x, xy - x * y], [xy - x * y, yy - y * y]], dtype=float)
@@ -60,7 +66,9 @@ def test_one_arm_alone_is_conjugate(alpha, hits):
     prior, n = BivariateBeta(alpha), 10**7
     post, (a, b) = prior.posterior([hits, 0], [n, 0]), prior.marginal(0).args
     with mp.workdps(30):
-        evidence = mp.binomial(n, hits) * mp.beta(mp.mpf(a) + hits, mp.mpf(b) + n - hits) / mp.beta(a, b)
+        evidence = (
+            mp.binomial(n, hits) * mp.beta(mp.mpf(a) + hits, mp.mpf(b) + n - hits) / mp.beta(a, b)
+        )
     beta = stats.beta(a + hits, b + (n - hits))
     assert post.log_evidence == pytest.approx(float(mp.log(evidence)), abs=1e-8)
     assert_allclose(post.mean(), [beta.mean(), prior.conditional(0, beta.mean()).mean()], rtol=1e-8)
@@ -91,7 +99,9 @@ def test_intervals_against_plain_quadrature(name):
 
     def below(y):
         ratio = limit * y / (1 - y + limit * y)
-        top = np.clip({"difference": y + limit, "ratio": y * limit, "odds_ratio": ratio}[name], 0, 1)
+        top = np.clip(
+            {"difference": y + limit, "ratio": y * limit, "odds_ratio": ratio}[name], 0, 1
+        )
         cuts = np.minimum(sorted([0, y, 1 - y, 1]), top)
         x = cuts[:-1, None] + np.diff(cuts)[:, None] * (nodes + 1) / 2
         return np.diff(cuts) / 2 @ post.pdf(x, y) @ weights
@@ -113,7 +123,9 @@ def test_predictive(rng):
     assert_allclose(pmf.sum(axis=1), stats.betabinom.pmf(range(8), 7, 2.3, 4), rtol=1e-12)
     assert_allclose(np.cov(counts.reshape(-1, 2).T, aweights=pmf.ravel(), bias=True), dist.cov())
     assert_allclose(np.tensordot(pmf, counts), dist.mean())
-    assert dist.moment((3, 2)) == pytest.approx((pmf * counts[..., 0] ** 3 * counts[..., 1] ** 2).sum())
+    assert dist.moment((3, 2)) == pytest.approx(
+        (pmf * counts[..., 0] ** 3 * counts[..., 1] ** 2).sum()
+    )
     observed = np.histogram2d(*dist.rvs(200_000, rng).T, (range(9), range(14)))[0]
     assert stats.chisquare(observed.ravel(), 200_000 * pmf.ravel()).pvalue > 1e-4
     assert_array_equal(dist.pmf([-1, 8, 0.5, np.nan], 3), [0, 0, 0, np.nan])

@@ -14,7 +14,9 @@ def test_reference(table):
     found = bivariate_cdf(x, y, *alpha)
     assert_allclose(found, truth, rtol=0, atol=1e-10)
     assert_allclose(found, truth, rtol=1e-8)
-    assert_array_equal([BivariateBeta(a).cdf(p) for *a, p in zip(*alpha, np.c_[x, y], strict=True)], found)
+    assert_array_equal(
+        [BivariateBeta(a).cdf(p) for *a, p in zip(*alpha, np.c_[x, y], strict=True)], found
+    )
 
 
 def test_quadrants_add_up_to_the_marginals(log_uniform, rng):
@@ -30,13 +32,19 @@ def test_quadrants_add_up_to_the_marginals(log_uniform, rng):
 
 def test_next_to_a_corner_it_scales_as_a_power():
     d = BivariateBeta([0.02, 0.01, 0.03, 2])
-    assert d.cdf(2.0**-1070, 3 * 2.0**-1070) == pytest.approx(d.cdf(2.0**-70, 3 * 2.0**-70) * 2**-60, rel=1e-9)
+    assert d.cdf(2.0**-1070, 3 * 2.0**-1070) == pytest.approx(
+        d.cdf(2.0**-70, 3 * 2.0**-70) * 2**-60, rel=1e-9
+    )
 
 
 def test_limits_and_degenerate_weights():
-    assert BivariateBeta([0.025, 0.025, 1.5, 1.5]).cdf(0.0005, 1) == pytest.approx(0.7359375898, abs=1e-10)
+    assert BivariateBeta([0.025, 0.025, 1.5, 1.5]).cdf(0.0005, 1) == pytest.approx(
+        0.7359375898, abs=1e-10
+    )
     points = [[-1, 0.5], [np.inf, 2], [0, 1], [np.nan, 0.5]]
-    assert_array_equal([D.cdf(points), D.sf(points)[[1, 2, 1, 3]]], [[0, 1, 0, np.nan], [0, 0, 0, np.nan]])
+    assert_array_equal(
+        [D.cdf(points), D.sf(points)[[1, 2, 1, 3]]], [[0, 1, 0, np.nan], [0, 0, 0, np.nan]]
+    )
     beta = stats.beta(2, 3).cdf
     assert BivariateBeta([2, 0, 0, 3]).cdf(0.7, 0.4) == pytest.approx(beta(0.4))
     assert_allclose(BivariateBeta([0, 2, 3, 0]).cdf(0.7, [0.4, 0.2]), [beta(0.7) - beta(0.6), 0])
@@ -59,7 +67,9 @@ def test_boxes(alpha, rng):
 
 
 def test_light_boxes_keep_their_digits():
-    assert D.cdf([1, 1], lower_limit=[0.999, 0.999]) == pytest.approx(D.sf(0.999, 0.999), rel=1e-8, abs=0)
+    assert D.cdf([1, 1], lower_limit=[0.999, 0.999]) == pytest.approx(
+        D.sf(0.999, 0.999), rel=1e-8, abs=0
+    )
     for centre in ([0.6, 0.3], [0.625, 0.625]):
         box = D.cdf(np.add(centre, 2.0**-24), lower_limit=np.subtract(centre, 2.0**-24))
         assert box * 2**46 == pytest.approx(D.pdf(centre), rel=1e-7)
@@ -73,12 +83,16 @@ def test_conditional_against_its_two_betas(alpha, index):
     for y in given.ppf([0.01, 0.4, 0.9]):
 
         def inner(u, y=y):
-            return special.betainc(c, d, np.clip((y - z * special.betaincinv(a, b, u)) / (1 - z), 0, 1))
+            return special.betainc(
+                c, d, np.clip((y - z * special.betaincinv(a, b, u)) / (1 - z), 0, 1)
+            )
 
         kinks = special.betainc(a, b, np.clip([y / z, (y - 1 + z) / z], 0, 1))
         truth = integrate.quad(inner, 0, 1, points=kinks, epsabs=1e-10, limit=200)[0]
         assert (given.cdf(y), given.sf(y)) == pytest.approx((truth, 1 - truth), abs=1e-8)
-        assert given.pdf(y) == pytest.approx((given.cdf(y + 1e-7) - given.cdf(y - 1e-7)) / 2e-7, rel=1e-4)
+        assert given.pdf(y) == pytest.approx(
+            (given.cdf(y + 1e-7) - given.cdf(y - 1e-7)) / 2e-7, rel=1e-4
+        )
     assert given.mean() == pytest.approx(z * a / (a + b) + (1 - z) * c / (c + d))
 
 

@@ -39,7 +39,7 @@ def any_doubles(rng, size):
 @pytest.mark.parametrize("name", ["pdf", "logpdf", "cdf"])
 def test_any_double_gives_no_silent_nan(name, rng):
     ufunc, checked = getattr(mvbeta, f"bivariate_{name}"), 0
-    for x, y, *alpha in any_doubles(rng, 6 * 1500).reshape(-1, 6).tolist():
+    for x, y, *alpha in any_doubles(rng, 6 * 2500).reshape(-1, 6).tolist():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
             value = ufunc(x, y, *alpha)
@@ -114,7 +114,9 @@ def test_the_other_instruction_sets(simd):
     names = ("density", "sampling", "probability")
     files = [str(Path(__file__).with_name(f"test_{name}.py")) for name in names]
     check = f"import mvbeta; assert mvbeta.simd_info().active == {simd!r}"
-    result = python(f"{check}; import pytest; exit(pytest.main(['-qx', *{files}]))", MVBETA_SIMD=simd)
+    result = python(
+        f"{check}; import pytest; exit(pytest.main(['-qx', *{files}]))", MVBETA_SIMD=simd
+    )
     assert result.returncode == 0, result.stdout + result.stderr
 
 
@@ -123,5 +125,7 @@ def test_an_instruction_set_that_cannot_run_is_refused():
 
 
 def test_import_is_light():
-    code = "import sys, mvbeta; print([m for m in ('scipy.stats', 'matplotlib') if m in sys.modules])"
+    code = (
+        "import sys, mvbeta; print([m for m in ('scipy.stats', 'matplotlib') if m in sys.modules])"
+    )
     assert python(code).stdout.strip() == "[]"

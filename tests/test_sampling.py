@@ -36,11 +36,17 @@ def test_marginals_with_their_tails(alpha, rng):
     for i in (0, d.dim - 1):
         a, b = d.marginal(i).args
         huge = min(a, b) > 1e9  # there the beta is normal to 1e-6, and betainc is slow
-        u = special.ndtr((draws[:, i] - d.mean()[i]) / d.std()[i]) if huge else special.betainc(a, b, draws[:, i])
+        u = (
+            special.ndtr((draws[:, i] - d.mean()[i]) / d.std()[i])
+            if huge
+            else special.betainc(a, b, draws[:, i])
+        )
         assert uniformity(u) > LEVEL
 
 
-@pytest.mark.parametrize("alpha", [[4.7, 0.5, 2.1, 3.7], [0.3, 0.1, 0.6, 0.2], np.full(1024, 0.004)])
+@pytest.mark.parametrize(
+    "alpha", [[4.7, 0.5, 2.1, 3.7], [0.3, 0.1, 0.6, 0.2], np.full(1024, 0.004)]
+)
 def test_draws_taken_a_few_at_a_time(alpha, rng):
     d = MultivariateBeta(alpha)
     draws = np.vstack([d.rvs(5, rng) for _ in range(2000)])
@@ -81,7 +87,8 @@ def test_tiny_weights_land_in_the_corners(weight, size, rng):
 
 
 @pytest.mark.parametrize(
-    "alpha", [[0.01, 1e-49, 1e-40, 1e-40], [1000, 0.05, 0.05, 0.05], [1e308, 1, 5e-324, 1], [5, 9, 0, 8]]
+    "alpha",
+    [[0.01, 1e-49, 1e-40, 1e-40], [1000, 0.05, 0.05, 0.05], [1e308, 1, 5e-324, 1], [5, 9, 0, 8]],
 )
 def test_draws_are_strictly_inside(alpha, rng):
     draws = BivariateBeta(alpha).rvs(50_000, rng)
@@ -99,7 +106,9 @@ def test_seeds_and_workers():
 
 
 def test_the_stream_is_the_same_on_every_instruction_set():
-    assert_allclose(D.rvs(1000, 2014).sum(axis=0), [477.823390995535, 618.3773530889782], rtol=1e-13)
+    assert_allclose(
+        D.rvs(1000, 2014).sum(axis=0), [477.823390995535, 618.3773530889782], rtol=1e-13
+    )
 
 
 def test_sizes():

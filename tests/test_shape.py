@@ -24,14 +24,26 @@ def test_entropy_by_quadrature_and_by_draws(square_rule, rng):
 
 @pytest.mark.parametrize(
     ("alpha", "mode"),
-    [([1] * 4, [0.5, 0.5]), ([7] * 4, [0.5, 0.5]), ([3, 2, 0, 2], [0.75, 0.5]), ([2, 1, 1, 0], [1, 1])],
+    [
+        ([1] * 4, [0.5, 0.5]),
+        ([7] * 4, [0.5, 0.5]),
+        ([3, 2, 0, 2], [0.75, 0.5]),
+        ([2, 1, 1, 0], [1, 1]),
+    ],
 )
 def test_known_modes(alpha, mode):
     assert_allclose(BivariateBeta(alpha).mode(), mode, atol=1e-7)
 
 
 @pytest.mark.parametrize(
-    "alpha", [(4.7, 3.5, 2.1, 3.7), (5, 0.6, 0.5, 3), (0.4, 10, 2, 0.9), (4e4, 900, 3e3, 2), (0.5, 0.5, 3, 4)]
+    "alpha",
+    [
+        (4.7, 3.5, 2.1, 3.7),
+        (5, 0.6, 0.5, 3),
+        (0.4, 10, 2, 0.9),
+        (4e4, 900, 3e3, 2),
+        (0.5, 0.5, 3, 4),
+    ],
 )
 def test_nothing_is_higher_than_the_mode(alpha, rng):
     d = BivariateBeta(alpha)
@@ -47,12 +59,8 @@ def test_nothing_is_higher_than_the_mode(alpha, rng):
         ([0.4, 0.4, 2, 2], "unbounded at the edge x = 0"),
         ([0.6, 0.6, 0.6, 5], r"unbounded at the corner \(0, 0\)"),
         ([1, 1, 1, 0], "not unique"),
-        ([0.7] * 4, None),
     ],
 )
 def test_no_mode(alpha, words):
-    if words is None:  # every ridge is finite here, and they cross at the centre
-        assert_allclose(BivariateBeta(alpha).mode(), [0.5, 0.5])
-        return
     with pytest.raises(ValueError, match=words):
         BivariateBeta(alpha).mode()

@@ -27,14 +27,18 @@ def test_polytope_volumes(rng):
     assert_allclose(found, [polytope_density(point) for point in points], rtol=1e-7)
 
 
-@pytest.mark.parametrize("alpha", [[2, 3, 2, 4, 2, 3, 5, 2], [2, 0, 3, 2, 2, 0, 3, 2], [0, 2, 3, 2, 0, 3, 0, 2]])
+@pytest.mark.parametrize(
+    "alpha", [[2, 3, 2, 4, 2, 3, 5, 2], [2, 0, 3, 2, 2, 0, 3, 2], [0, 2, 3, 2, 0, 3, 0, 2]]
+)
 def test_integrating_out_one_variable(alpha):
     d, x, y = MultivariateBeta(alpha), 0.3, 0.55
     kinks = np.unique(np.round([0, 1, x, y, 1 - x, 1 - y, y - x, 1 - y + x, x + y, 1 - x - y], 12))
     nodes, weights = np.polynomial.legendre.leggauss(10)  # exact: the pieces are polynomials
     z = kinks[:-1, None] + np.diff(kinks)[:, None] * (nodes + 1) / 2
     values = d.pdf(np.stack(np.broadcast_arrays(x, y, z), axis=-1), workers=2)
-    assert np.diff(kinks) / 2 @ values @ weights == pytest.approx(d.marginal([0, 1]).pdf(x, y), rel=1e-6)
+    assert np.diff(kinks) / 2 @ values @ weights == pytest.approx(
+        d.marginal([0, 1]).pdf(x, y), rel=1e-6
+    )
 
 
 def test_every_axis_gives_the_same_value_within_the_budget(log_uniform, rng):

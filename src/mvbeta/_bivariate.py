@@ -132,9 +132,7 @@ class BivariateBeta(MultivariateBeta):
         _core.report(status, _core.CDF_RANGE)
         return out[()]
 
-    def sf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1
-    ) -> Values:
+    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
         """P(X > x, Y > y), which is not 1 - cdf. Arguments as for `pdf`."""
         (x, y), threads = _inputs.as_pair(x, y), as_workers(workers)
         out, status = _probability.quadrant(self._model, x, y, _probability.ABOVE, threads)

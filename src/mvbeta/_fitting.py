@@ -29,7 +29,7 @@ def used_rows(sample: Array, weights: Array | None) -> tuple[Array, Array, float
 def findings(optimum: Optimum, scale: float = 1.0) -> tuple[bool, float, Array, Array]:
     """The arguments of a result that follow its distribution. Warns unless converged."""
     if not optimum.converged:
-        growing = bool(optimum.point.max() > 1e5)
+        growing = bool(optimum.point.max() > 1e4)
         cause = ": the likelihood keeps rising as a parameter goes to infinity" * growing
         warnings.warn(f"the fit did not converge{cause}", AccuracyWarning, stacklevel=3)
     return optimum.converged, optimum.value * scale, optimum.cov / scale, optimum.edge_slope * scale

@@ -85,7 +85,9 @@ def log_evidence(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> A
     skewed = np.full((len(short), width + 1), -np.inf)
     skewed[:, : len(long)] = short[:, None] + long
     by_sum = _log_sum(skewed.ravel()[: len(short) * width].reshape(-1, width), 0)
-    sums = _log_sum(by_sum + joint(np.arange(width, dtype=np.float64) + (first.low + second.low)), 1)
+    sums = _log_sum(
+        by_sum + joint(np.arange(width, dtype=np.float64) + (first.low + second.low)), 1
+    )
     ways = gammaln(trials + 1).sum() - gammaln(x_hits + 1) - gammaln(trials[0] - x_hits + 1)
     total = alpha.sum()
     prior = gammaln(total) - gammaln(total + trials.sum()) - gammaln(alpha[alpha > 0]).sum()

@@ -19,6 +19,7 @@ _NOISE = 1e-5  # a smaller gain may not be seen in a likelihood that comes from 
 _DRIFT = -0.6  # a log that is heading for minus infinity falls by about 1 a step
 _PROBE = 1e-4  # how far off the boundary to look, relative to the other parameters
 _DIFFERENCE = 1e-3
+_CLEARLY_CURVED = 0.1  # far above what rounding puts into second differences
 LARGEST = 1e8  # beyond this the likelihood is taken to grow for ever
 
 
@@ -116,6 +117,16 @@ def _climb(
     return point, hessian, False
 
 
+def _is_peak(value: Callable[[Array], float], point: Array, hessian: Array) -> bool:
+    """A likelihood that levels off towards infinity has no gradient there either."""
+    flattest = np.zeros(len(point))
+    curvature, axes = np.linalg.eigh(-hessian)
+    flattest[point > 0] = axes[:, 0]
+    if curvature[0] > _CLEARLY_CURVED:
+        return True
+    return all(value(point * np.exp(sign * flattest)) < value(point) - _NOISE for sign in (1, -1))
+
+
 def maximise(
     value: Callable[[Array], float],
     start: Array,
@@ -141,4 +152,5 @@ def maximise(
     cov = np.full_like(hessian, np.nan)
     if np.isfinite(hessian).all() and np.linalg.eigvalsh(-hessian[free])[0] > 0:
         cov[free] = np.linalg.inv(-hessian[free]) * np.outer(point, point)[free]
+    converged = converged and _is_peak(value, point, hessian[free])
     return Optimum(point, height, cov, edge_slope, converged)

@@ -82,8 +82,11 @@ def _contours(dist: Any, ax: Any, masses: Sequence[float]) -> list[Any]:
         Patch(color=colour, label=f"{100 * mass:g}% of the mass")
         for mass, colour in zip(ordered, colours, strict=True)
     ][::-1]
-    for ends in dist._ridge_ends():
-        ax.plot((0, 1), ends, color=_RIDGE, linestyle=(0, (4, 4)), linewidth=0.8)
+    along = np.geomspace(1e-9, 1)  # many points, so that the line survives a change to log axes
+    for start, end in dist._ridge_ends():
+        ax.plot(
+            along, start + (end - start) * along, color=_RIDGE, linestyle=(0, (4, 4)), linewidth=0.8
+        )
     if dist._ridge_ends():
         entries.append(Line2D([], [], color=_RIDGE, linestyle="--", label="infinite density"))
     return entries
@@ -108,7 +111,7 @@ def _marginal(dist: Any, i: int, data: Array | None, ax: Any, upright: bool = Tr
     if data is not None and len(data):
         bins = int(np.clip(1.5 * np.sqrt(len(data)), 8, 40))
         way = "vertical" if upright else "horizontal"
-        bars = ax.hist(data[:, i], bins, span, density=True, color="0.82", orientation=way)[0]
+        bars = ax.hist(data[:, i], bins, range=span, density=True, color="0.82", orientation=way)[0]
         top = max(top, 1.05 * bars.max())
     ax.plot(*((grid, density) if upright else (density, grid)), color=_LINE)
     ax.set(**dict(zip(("xlim", "ylim"), (span, (0, top))[:: 1 if upright else -1], strict=True)))

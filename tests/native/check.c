@@ -63,7 +63,8 @@ static void check_cdf(const char *path) {
     for (; read_numbers(file, row); rows++) {
         mvb_model model;
         mvb_model_init(&model, row);
-        failures += mvb_cdf(&model, 1, (mvb_column){row + 4, 0}, (mvb_column){row + 5, 0}, 0, &value);
+        failures +=
+            mvb_cdf(&model, 1, (mvb_column){row + 4, 0}, (mvb_column){row + 5, 0}, 0, &value);
         absolute = worse(absolute, fabs(value - row[6]));
         relative = worse(relative, fabs(value / row[6] - 1));
     }
@@ -103,7 +104,8 @@ static void check_sampler(void) {
     static const double weights[2][4] = {{4.7, 0.5, 2.1, 3.7}, {0.05, 0.7, 0.4, 0.09}}, at = 0.45;
     static double draws[2 * DRAWS];
     for (int i = 0; i < 2; i++) {
-        mvb_sampler *sampler = mvb_sampler_new(4, 2, weights[i], (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0});
+        mvb_sampler *sampler =
+            mvb_sampler_new(4, 2, weights[i], (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0});
         failures += mvb_sample(sampler, (uint64_t[]){1, 2, 3, 4}, 0, DRAWS, draws);
         mvb_sampler_free(sampler);
         mvb_model model;
@@ -134,7 +136,8 @@ static void check_integrals(void) {
     failures += mvb_boxes(&posterior.prior, 1, (double[]){0.25, 0.75, 0.25, 0.75}, out);
     expect("box, a pyramid", fabs(out[0] - 0.5), 1e-10);
 
-    failures += mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5}, MVB_AN_CDF, out);
+    failures +=
+        mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5}, MVB_AN_CDF, out);
     expect("Arnold-Ng, three equal gammas", fabs(exp(out[0]) - 1.0 / 3), 1e-10);
 
     failures += mvb_fit_moments((double[]){0.5738, 0.4647, 0.0151, 0.0170, 0.0035}, out, &loss);

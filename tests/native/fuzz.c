@@ -28,18 +28,30 @@ static void require(int holds, const char *what, int line) {
 
 /* A tag byte says how to read the next eight, so that meaningful numbers are common. */
 static double decode(const uint8_t *bytes, double previous) {
-    static const double special[] = {0,     -0.0,     1,         0.5,          2,       1e308,
-                                     NAN,   INFINITY, -INFINITY, DBL_TRUE_MIN, DBL_MIN, 1e-300,
-                                     1e-16, -1,       1e9,       1 - DBL_EPSILON / 2};
+    static const double special[] = {
+        0,         -0.0,         1,       0.5,    2,     1e308, NAN, INFINITY,
+        -INFINITY, DBL_TRUE_MIN, DBL_MIN, 1e-300, 1e-16, -1,    1e9, 1 - DBL_EPSILON / 2};
     uint64_t word;
     double raw;
     memcpy(&word, bytes + 1, sizeof word);
     memcpy(&raw, &word, sizeof raw);
     double unit = (double)(word >> 11) / 9007199254740992.0;
-    const double choices[16] = {raw,  special[word % 16], previous, 1 - previous,
-                                unit, unit, unit, unit, unit, unit,
-                                exp(-745 * unit), 1 - exp(-37 * unit), exp(28 * unit - 14),
-                                exp(8 * unit - 3), exp(8 * unit - 3), nextafter(previous, 0.5)};
+    const double choices[16] = {raw,
+                                special[word % 16],
+                                previous,
+                                1 - previous,
+                                unit,
+                                unit,
+                                unit,
+                                unit,
+                                unit,
+                                unit,
+                                exp(-745 * unit),
+                                1 - exp(-37 * unit),
+                                exp(28 * unit - 14),
+                                exp(8 * unit - 3),
+                                exp(8 * unit - 3),
+                                nextafter(previous, 0.5)};
     return choices[bytes[0] % 16];
 }
 
@@ -52,7 +64,9 @@ static int are_weights(const double *weights, int n, int zeros) {
     return isfinite(total) && zeros >= 0;
 }
 
-static int inside(const double *x, int n) { return !n || (*x > 0 && *x < 1 && inside(x + 1, n - 1)); }
+static int inside(const double *x, int n) {
+    return !n || (*x > 0 && *x < 1 && inside(x + 1, n - 1));
+}
 
 static void bivariate(int which) {
     static double out[COPIES];
@@ -64,8 +78,10 @@ static void bivariate(int which) {
     if (which == 0) {
         status = mvb_density(&model, 1, x, y, 1, out);
     } else if (which == 1 && valid && !model.status) {
-        status = mvb_density_bulk(&model, COPIES, x, y, 1, out) | mvb_density(&model, 1, x, y, 1, out + 1);
-        REQUIRE(status || out[0] == out[1] || fabs(out[0] - out[1]) <= 1e-10 * fmax(1, fabs(out[1])));
+        status = mvb_density_bulk(&model, COPIES, x, y, 1, out) |
+                 mvb_density(&model, 1, x, y, 1, out + 1);
+        REQUIRE(status || out[0] == out[1] ||
+                fabs(out[0] - out[1]) <= 1e-10 * fmax(1, fabs(out[1])));
     } else if (which == 2) {
         status = mvb_log_cell_moments(&model, 1, x, y, out);
     } else if (which == 3) {
@@ -90,7 +106,8 @@ static void sampler(void) {
 }
 
 static void moments(void) {
-    double alpha[4], loss, target[5] = {v[0], v[1], v[2] * v[0] * (1 - v[0]), v[3] * v[1] * (1 - v[1]), 0};
+    double alpha[4], loss,
+        target[5] = {v[0], v[1], v[2] * v[0] * (1 - v[0]), v[3] * v[1] * (1 - v[1]), 0};
     target[4] = (2 * v[4] - 1) * sqrt(target[2]) * sqrt(target[3]);
     if (inside(v, 5) && inside(target, 4))
         REQUIRE(mvb_fit_moments(target, alpha, &loss) || (are_weights(alpha, 4, 2) && loss >= 0));
@@ -112,7 +129,8 @@ static void nested(int which) {
     else if (which == 1)
         status = mvb_posterior_integral(&posterior, (double[]){0, 1, 1, 0}, 1, -INFINITY, out);
     else if (which == 2)
-        status = mvb_boxes(&posterior.prior, 1, (double[]){v[0] * v[1], v[0], v[2] * v[3], v[2]}, out);
+        status =
+            mvb_boxes(&posterior.prior, 1, (double[]){v[0] * v[1], v[0], v[2] * v[3], v[2]}, out);
     else
         status = mvb_arnold_ng(v + 4, (double[]){v[0], 1 - v[0], v[1], 1 - v[1]},
                                v[2] < 0.2 ? MVB_AN_CDF : MVB_AN_MOMENTS, out);
@@ -142,7 +160,8 @@ int main(int argc, char **argv) {
     for (long run = 0; run < runs; run++) {
         uint8_t data[INPUT];
         for (int i = 0; i < INPUT; i++)
-            data[i] = (uint8_t)((state = state * 6364136223846793005u + 1442695040888963407u) >> 56);
+            data[i] =
+                (uint8_t)((state = state * 6364136223846793005u + 1442695040888963407u) >> 56);
         LLVMFuzzerTestOneInput(data, INPUT);
     }
     printf("%ld fuzzed inputs ok\n", runs);

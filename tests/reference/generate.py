@@ -94,7 +94,7 @@ def logpdf_rows(rng):
 def cdf(alpha, x, y, step):
     """A tanh-sinh rule over (u11, u10) of an incomplete beta function; no term is negative."""
     a11, a10, a01, a00 = alpha
-    v = np.arange(-8.5, 8.5, step)
+    v = np.arange(-7.5, 7.5, step)
     z = np.pi * np.sinh(v)
     log_t, log_u = special.log_expit(z), special.log_expit(-z)
     t, u, log_w = np.exp(log_t), np.exp(log_u), log_t + log_u + np.log(np.pi * np.cosh(v) * step)
@@ -110,11 +110,9 @@ def cdf(alpha, x, y, step):
             span = 1 - y if high == kink else below_x
             spare = (0 if high == kink else done + low - kink) + span * u
             rest = below_y + spare
-            inner = np.where(
-                spare < below_y,
-                special.betaincc(a00, a01, spare / rest),
-                special.betainc(a01, a00, below_y / rest),
-            )
+            inner = special.betainc(a01, a00, below_y / rest)
+            near = (spare < 1e-3 * rest) & (inner > 1e-4)  # there the argument has lost digits
+            inner[near] = 1 - special.betainc(a00, a01, (spare / rest)[near])
             logs = a10 * np.log(span) + (a10 - 1) * log_t + (a01 + a00 - 1) * np.log(rest)
             total += np.exp(outer + logs + log_w) @ inner
             if high == kink and left:
@@ -131,14 +129,17 @@ def cdf_rows(rng):
         while not (1e-32 < value < 1e-8 if tail else 1e-3 < value < 0.999):
             alpha = [float(f"{a:.3g}") for a in log_uniform(rng, 0.01, high, 4)]
             x, y = point(rng, np.multiply(alpha, 0.05 if tail else 1), "drawn")
+            if tail and rng.random() < 0.5:
+                x, y = (log_uniform(rng, 1e-12, 1, 2) * [x, y]).tolist()
             y = rng.choice([y, y, y, x, 1 - x])
             if min(x, y) > 1e-40 and max(x, y) < 1 - 1e-9:
-                value = cdf(alpha, x, y, 2.0**-5)
+                value = cdf(alpha, x, y, 2.0**-3)
+        value = cdf(alpha, x, y, 2.0**-5)
         step, before = 2.0**-5, np.inf
-        while abs(value - before) > 2e-11 * value and step > 2.0**-9:
+        while abs(value - before) > 2e-11 * value and step > 2.0**-8:
             step, before = step / 2, value
             value = cdf(alpha, x, y, step)
-        if abs(value - before) <= 2e-11 * value:
+        if value > 0 and abs(value - before) <= 2e-11 * value:
             yield *alpha, x, float(y), float(value)
 
 

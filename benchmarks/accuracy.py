@@ -1,0 +1,67 @@
+"""Print every accuracy figure; with a path, also write them there. It takes about five minutes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import simulation
+from common import ROOT, errors, publish, table
+from peers import PEERS
+
+from mvbeta import BivariateBeta, bivariate_cdf, bivariate_logpdf
+
+RANGES = {
+    "moderate": "0.01 to 100",
+    "wide": "1e-6 to 1e6",
+    "small": "1e-6 to 0.6",
+    "large": "1e3 to 1e9",
+    "extreme": "1e-200 to 1e9",
+}
+
+
+def density() -> Iterator[str]:
+    """The log density against the reference table."""
+    path = ROOT / "tests/reference/logpdf.csv"
+    groups = np.loadtxt(path, delimiter=",", skiprows=1, usecols=0, dtype=str)
+    numbers, rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(2, 9)), []
+    for name, label in RANGES.items():
+        alpha, points, truth = np.split(numbers[groups == name], [4, 6], axis=1)
+        copies = zip(alpha, np.repeat(points[:, None], 3000, axis=1), strict=True)
+        found = [
+            bivariate_logpdf(*points.T, *alpha.T),
+            np.array([BivariateBeta(a).logpdf(batch)[0] for a, batch in copies]),
+            *(peer(points, alpha) for peer in PEERS.values()),
+        ]
+        worst = [errors(values, truth[:, 0]) for values in found]
+        cells = [
+            f"{e[e <= 1e-10].max(initial=0):.0e}"
+            + f", {(e > 1e-10).sum()} fail" * bool((e > 1e-10).any())
+            for e in worst
+        ]
+        rows.append([label, len(truth), *cells])
+    yield "## Density"
+    yield (
+        "The largest |logpdf - truth| / max(1, |truth|) over the table that "
+        "`tests/reference/generate.py` makes in 45-digit arithmetic. Its points lie on the "
+        "diagonals, one ulp from them, down to 1e-320 from the edges, in the bulk and in the tails. "
+        "A point fails if its error is above 1e-10 or there is no result; failures are counted and "
+        "left out of the largest error."
+    )
+    yield table(["weights", "points", "mvbeta", "mvbeta, in a batch", *PEERS], rows)
+
+
+def probabilities() -> Iterator[str]:
+    """The cdf against the reference table."""
+    *alpha, x, y, truth = np.loadtxt(ROOT / "tests/reference/cdf.csv", delimiter=",", skiprows=1).T
+    found, tail = bivariate_cdf(x, y, *alpha), truth < 1e-6
+    yield "## Probabilities"
+    yield (
+        f"At {len(truth)} points with weights from 0.01 to 1e4, the largest absolute error of `cdf` "
+        f"is {abs(found - truth).max():.0e}. At the {tail.sum()} of them with probabilities from "
+        f"1e-6 down to {truth.min():.0e}, the largest relative error is "
+        f"{abs(found / truth - 1)[tail].max():.0e}. The reference, from the same script, is a "
+        "different integral and is itself good to about 2e-11 relative."
+    )
+
+
+if __name__ == "__main__":
+    publish("Accuracy", [density, probabilities, simulation.estimators, simulation.test_size])

@@ -1,0 +1,64 @@
+"""Timing, tables and the page that a benchmark command writes."""
+
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+import scipy
+
+import mvbeta
+
+ROOT = Path(__file__).parents[1]
+WORKLOADS = [(4.7, 3.5, 2.1, 3.7), (0.5, 0.7, 0.4, 0.9), (0.1, 10, 2, 0.3), (40, 25, 60, 120)]
+
+
+def race(*calls: Callable[[], object], rounds: int = 7, loops: int = 1) -> list[float]:
+    """The best seconds of each call. They take turns, so that noise falls on all alike."""
+    best = [np.inf] * len(calls)
+    for _ in range(rounds):
+        for i, call in enumerate(calls):
+            start = time.perf_counter()
+            for _ in range(loops):
+                call()
+            best[i] = min(best[i], (time.perf_counter() - start) / loops)
+    return best
+
+
+def errors(values: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """|logpdf - truth| / max(1, |truth|), with a failure counted as infinite."""
+    with np.errstate(invalid="ignore"):
+        found = np.where(values == truth, 0, abs(values - truth) / np.maximum(1, abs(truth)))
+    return np.where(np.isnan(found), np.inf, found)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A Markdown table."""
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return f"{names[0]}, {len(names)} cores" if names else platform.processor()
+
+
+def publish(title: str, sections: Iterable[Callable[[], Iterable[str]]]) -> None:
+    """Print the page as it is measured, and write it to the path on the command line, if any."""
+    parts = [
+        f"# {title}",
+        f"Written by `python benchmarks/{Path(sys.argv[0]).name} docs/{title.lower()}.md` on "
+        f"{_processor()}, with the `{mvbeta.simd_info().active}` kernels, Python "
+        f"{platform.python_version()}, NumPy {np.__version__} and SciPy {scipy.__version__}.",
+    ]
+    print(*parts, sep="\n\n", end="\n\n")
+    for section in sections:
+        for part in section():
+            parts.append(part)
+            print(part, end="\n\n", flush=True)
+    for path in sys.argv[1:2]:
+        Path(path).write_text("\n\n".join(parts) + "\n")

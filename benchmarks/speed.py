@@ -1,0 +1,20 @@
+"""Print every speed figure; with a path, also write them there. It takes about five minutes."""
+
+import speed_density
+import speed_methods
+import speed_sampler
+from common import publish
+
+if __name__ == "__main__":
+    publish(
+        "Speed",
+        [
+            speed_density.workloads,
+            speed_density.other_uses,
+            speed_sampler.sampler,
+            speed_methods.probabilities,
+            speed_methods.fits,
+            speed_methods.the_rest,
+            speed_methods.constructions,
+        ],
+    )

@@ -1,0 +1,144 @@
+"""The density beside its peers."""
+
+import runpy
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import ROOT, WORKLOADS, errors, race, table
+from peers import PEERS, boost
+from scipy import stats
+
+from mvbeta import BivariateBeta, bivariate_pdf
+
+N = 10**6
+SUBSETS = {"Boost": 10_000, "quad": 500, "tanhsinh": 2000}
+CHECKED = 6
+
+
+def _fresh_pdf(alpha: tuple[float, ...], points: np.ndarray) -> np.ndarray:
+    return BivariateBeta(alpha).pdf(points)
+
+
+def workloads() -> Iterator[str]:
+    """The eight workloads."""
+    exact = runpy.run_path(str(ROOT / "tests/reference/generate.py"))["logpdf"]
+    rng, rows, ratios = np.random.default_rng(0), [], []
+    for alpha in WORKLOADS:
+        d = BivariateBeta(alpha)
+        for kind, points in (("drawn", d.rvs(N, rng)), ("uniform", rng.random((N, 2)))):
+            yardstick = partial(stats.beta.pdf, points[:, 0].copy(), *d.marginal(0).args)
+            peers = [partial(peer, points[: SUBSETS[name]], alpha) for name, peer in PEERS.items()]
+            seconds = race(partial(_fresh_pdf, alpha, points), yardstick, *peers)
+            own, beta, *others = np.array(seconds) / [N, N, *SUBSETS.values()] * 1e9
+            truth = np.array([float(exact(alpha, x, y)) for x, y in points[:CHECKED].tolist()])
+            found = [d.logpdf(points), *(peer() for peer in peers)]
+            cells = [
+                f"{ns:,.0f} ({errors(values[:CHECKED], truth).max():.0e})"
+                for ns, values in zip([own, *others], found, strict=True)
+            ]
+            rows.append([alpha, kind, *cells, f"{beta:.0f}", f"{own / beta:.2f}"])
+            ratios.append([own / beta, *(np.array(others) / own)])
+    beta, *faster = stats.gmean(ratios)
+    yield "## Density"
+    yield (
+        "Nanoseconds a point for `pdf` at 10^6 points on one thread, construction included. In "
+        f"brackets is the largest error at {CHECKED} of the points, against 45-digit arithmetic. "
+        "The three peers are timed on the first 500 to 10,000 points. All times on this page are "
+        "the best of several rounds in which the contenders take turns."
+    )
+    yield table(["alpha", "points", "mvbeta", *PEERS, "`beta.pdf`", "mvbeta / `beta.pdf`"], rows)
+    yield (
+        f"Geometric means: **{beta:.2f}** times the time of the one-dimensional "
+        "`scipy.stats.beta.pdf`; "
+        + ", ".join(
+            f"{x:,.0f} times faster than {name}" for name, x in zip(PEERS, faster, strict=True)
+        )
+        + "."
+    )
+
+
+def _resident(name: str) -> float:
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(name))
+
+
+def extra_megabytes(call: partial[np.ndarray]) -> float:
+    """Peak memory beyond the result: resident on Linux, which includes the C core's."""
+    if not Path("/proc/self/clear_refs").exists():
+        return np.nan
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _resident("VmRSS")
+    result = call()
+    return max(_resident("VmHWM") - before - result.nbytes / 1e6, 0)
+
+
+def other_uses() -> Iterator[str]:
+    """Varying weights, single points, MCMC, threads and size."""
+    rng, alpha = np.random.default_rng(1), WORKLOADS[0]
+    d, beta = BivariateBeta(alpha), stats.beta(8.2, 5.8)
+    weights, points = (
+        np.exp(rng.uniform(np.log(0.1), np.log(100), (20_000, 4))),
+        rng.random((20_000, 2)),
+    )
+    own, peer = race(lambda: bivariate_pdf(*points.T, *weights.T), lambda: boost(points, weights))
+    rows = [
+        [
+            "ufunc, new weights in [0.1, 100] at every point",
+            f"{own / 20_000 * 1e9:.0f} ns",
+            f"{peer / own:.1f} times faster than Boost",
+        ]
+    ]
+    own, peer = race(lambda: d.pdf(0.3, 0.4), lambda: beta.pdf(0.3), rounds=30, loops=200)
+    rows.append(
+        [
+            "`d.pdf(0.3, 0.4)`",
+            f"{own * 1e6:.2f} µs",
+            f"{peer / own:.0f} times faster than a frozen `beta.pdf(0.3)`",
+        ]
+    )
+    for shape in WORKLOADS:
+        few = BivariateBeta(shape).rvs(100, rng)
+        own, peer = race(
+            lambda a=shape, p=few: BivariateBeta(a).logpdf(p),
+            partial(beta.logpdf, few[:, 0]),
+            rounds=30,
+            loops=50,
+        )
+        rows.append(
+            [
+                f"new {shape} and `logpdf` of 100 points",
+                f"{own * 1e6:.0f} µs",
+                f"{own / peer:.2f} times a frozen `beta.logpdf`",
+            ]
+        )
+    many = d.rvs(10 * N, rng)
+    one, two, small = race(
+        partial(d.pdf, many), partial(d.pdf, many, workers=2), partial(d.pdf, many[:N])
+    )
+    rows.append(
+        [
+            "10^7 points, `workers=2`",
+            f"{two * 1e3:.0f} ms",
+            f"{one / two:.2f} times faster than one thread",
+        ]
+    )
+    one_small, two = race(partial(d.pdf, many[:N]), partial(d.pdf, many[:N], workers=2), rounds=20)
+    rows.append(
+        [
+            "10^6 points, `workers=2`",
+            f"{two * 1e3:.0f} ms",
+            f"{one_small / two:.2f} times faster than one thread",
+        ]
+    )
+    rows.append(["10^7 points", f"{one * 1e3:.0f} ms", f"{one / small:.1f} times the time of 10^6"])
+    extra = [extra_megabytes(partial(d.pdf, part)) for part in (many[:N], many, many.astype("f4"))]
+    rows.append(
+        [
+            "memory beyond the output",
+            "{:.1f}, {:.1f} and {:.1f} MB".format(*extra),
+            "at 10^6 points, 10^7, and 10^7 in float32",
+        ]
+    )
+    yield table(["use", "cost", "ratio"], rows)

@@ -1,0 +1,208 @@
+"""Probabilities, fits, posteriors and the other families."""
+
+import importlib
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numba
+import numpy as np
+from common import ROOT, WORKLOADS, race, table
+from peers import quad
+from scipy import integrate, optimize, stats
+
+from mvbeta import BivariateBeta, MultivariateBeta, _core, bivariate_logpdf, families
+
+
+def _data(name: str, columns: tuple[int, ...]) -> np.ndarray:
+    return np.loadtxt(
+        ROOT / f"examples/data/{name}.csv", delimiter=",", skiprows=1, usecols=columns
+    )
+
+
+def _dblquad(alpha: tuple[float, ...], x: float, y: float) -> float:
+    constant = np.exp(quad(np.array([[0.25, 0.5]]), alpha)[0]) / _paper_integral(alpha, 0.25, 0.5)
+    return integrate.dblquad(lambda t, s: constant * _paper_integral(alpha, s, t), 0, x, 0, y)[0]
+
+
+def _paper_integral(alpha: tuple[float, ...], x: float, y: float) -> float:
+    a, b, c, d = (weight - 1 for weight in alpha)
+
+    def integrand(u: float) -> float:
+        return u**a * (x - u) ** b * (y - u) ** c * (1 - x - y + u) ** d
+
+    return integrate.quad(integrand, max(0, x + y - 1), min(x, y))[0]
+
+
+def probabilities() -> Iterator[str]:
+    """The cdf."""
+    rng, rows = np.random.default_rng(0), []
+    normal, scores = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]), rng.normal(size=(500, 2))
+    for alpha in WORKLOADS:
+        d = BivariateBeta(alpha)
+        calls = (partial(d.cdf, points) for points in (d.rvs(500, rng), rng.random((500, 2))))
+        *own, peer = race(*calls, partial(normal.cdf, scores))
+        rows.append([alpha, *(f"{t / 500 * 1e6:.0f} µs, {t / peer:.1f} times" for t in own)])
+    d = BivariateBeta(WORKLOADS[0])
+    points = d.rvs(8, rng)
+    own, peer = race(
+        partial(d.cdf, points),
+        lambda: [_dblquad(WORKLOADS[0], *p) for p in points.tolist()],
+        rounds=3,
+    )
+    yield "## Probabilities"
+    yield "`cdf` a point, and its multiple of the time of SciPy's bivariate normal cdf."
+    yield table(["alpha", "drawn points", "uniform points"], rows)
+    yield (
+        f"For the first weights, `dblquad` over a `quad` density takes {peer / 8:.2f} s a point, "
+        f"{peer / own:,.0f} times as long."
+    )
+
+
+def _slsqp(moments: np.ndarray, **options: float) -> np.ndarray:
+    def loss(alpha: np.ndarray) -> float:
+        a, b, c, d = alpha
+        total = a + b + c + d
+        spread = np.array([(a + b) * (c + d), (a + c) * (b + d), a * d - b * c])
+        fitted = np.append(np.array([a + b, a + c]) / total, spread / total**2 / (total + 1))
+        return ((fitted - moments) ** 2).sum()
+
+    bound = (moments[:2] * (1 - moments[:2]) / moments[2:4] - 1).max()
+    limit = {"type": "ineq", "fun": lambda alpha: bound - alpha.sum()}
+    settings = {"bounds": [(1e-9, None)] * 4, "constraints": limit, "options": options}
+    return optimize.minimize(loss, np.ones(4), method="SLSQP", **settings).x
+
+
+def _time(call: Callable[[], object]) -> str:
+    return f"{race(call, rounds=1)[0]:.2g} s"
+
+
+def fits() -> Iterator[str]:
+    """Moments, likelihoods and correlation matrices."""
+    moments = np.array([0.5738, 0.4647, 0.0151, 0.0170, 0.0035])
+    solve = partial(BivariateBeta.fit_moments, moments[:2], moments[[[2, 4], [4, 3]]])
+    peer = partial(_slsqp, moments, ftol=1e-16, maxiter=1000)
+    own, other = race(lambda: [solve() for _ in range(100)], peer, rounds=20)
+    gap = abs(peer() - solve().dist.alpha).max()
+    rows = [
+        [
+            "`fit_moments`, the paper's second example",
+            f"{own * 1e4:.0f} µs, {100 * other / own:.0f} times faster than SLSQP run until it is within {gap:.0e}",
+        ]
+    ]
+    passes = []
+    for alpha in WORKLOADS:
+        d = BivariateBeta(alpha)
+        data = d.rvs(10**4, 0)
+        fit, single = race(partial(BivariateBeta.fit, data), partial(d.logpdf, data), rounds=3)
+        passes.append(f"{fit / single:.0f}")
+    rows.append(
+        [
+            "likelihood fit to 10^4 points, the four weights above",
+            f"{', '.join(passes)} `logpdf` passes",
+        ]
+    )
+    college, bcg = _data("college", (0, 1)) / 100, _data("bcg", (2, 4, 3, 5))
+    rounded = partial(BivariateBeta.fit, college[college.max(axis=1) <= 1], resolution=0.01)
+    rows.append(["776 colleges with `resolution=0.01`", _time(rounded)])
+    rows.append(
+        [
+            "`fit_counts`, 13 BCG trials",
+            _time(partial(BivariateBeta.fit_counts, bcg[:, :2], bcg[:, 2:])),
+        ]
+    )
+    for dim in (16, 50):
+        loading, lag = np.linspace(0.4, 0.65, dim), abs(np.subtract.outer(range(dim), range(dim)))
+        for name, corr in (
+            ("AR(1) at 0.4", 0.4**lag),
+            ("one factor", np.where(lag, np.outer(loading, loading), 1)),
+        ):
+            match = partial(MultivariateBeta.from_correlation, np.linspace(0.3, 0.7, dim), corr, 10)
+            rows.append([f"`from_correlation`, k = {dim}, {name}", _time(match)])
+    yield "## Fitting"
+    yield table(["task", "cost"], rows)
+
+
+@numba.njit
+def _numba_loop(points: np.ndarray) -> float:
+    total = 0.0
+    for x, y in points:
+        total += bivariate_logpdf(x, y, 4.7, 3.5, 2.1, 3.7)
+    return total
+
+
+def the_rest() -> Iterator[str]:
+    """Three variables, posteriors and Numba."""
+    rng = np.random.default_rng(0)
+    tables = np.exp(rng.uniform(np.log(0.5), np.log(100), (100, 8)))
+    points = [MultivariateBeta(t.reshape(2, 2, 2)).rvs(None, rng) for t in tables]
+    counts = [_core.trivariate_logpdf(*case)[2] for case in zip(tables, points, strict=True)]
+    rows = [
+        [
+            "trivariate `pdf`, 100 sets of weights in [0.5, 100]",
+            f"median {np.median(counts):,.0f} bivariate evaluations, most {max(counts):,}",
+        ]
+    ]
+    for prior, *counts in [
+        ((2, 1, 1, 2), (12, 7), (40, 40)),
+        ((10, 10, 10, 4970), (3, 500), (10, 1000)),
+        ((0.1, 0.1, 0.1, 0.1), (0, 0), (10**7, 10**7)),
+        ((0.1, 0.1, 0.1, 0.1), (5 * 10**6, 5 * 10**6), (10**7, 10**7)),
+    ]:
+        post = BivariateBeta(prior).posterior(*counts)
+        times = (
+            _time(post.mean),
+            _time(partial(post.interval, "odds_ratio")),
+            _time(partial(post.rvs, 10**4)),
+        )
+        rows.append(
+            [
+                f"posterior of {prior}, {counts[0]} in {counts[1]}",
+                "moments {}, an interval {}, 10^4 draws {}".format(*times),
+            ]
+        )
+    points = rng.random((5000, 2))
+    client = cython_client()
+    own, peer = race(
+        partial(_numba_loop, points), partial(client.log_likelihood, points, *WORKLOADS[0])
+    )
+    rows.append(
+        [
+            "one `bivariate_logpdf` inside `@njit`",
+            f"{own / 5000 * 1e6:.2f} µs, {own / peer:.2f} times the C call from Cython",
+        ]
+    )
+    yield "## Other methods"
+    yield table(["task", "cost"], rows)
+
+
+def cython_client() -> object:
+    """The compiled example."""
+    import pyximport
+
+    pyximport.install(build_dir=str(ROOT / "build/client"), language_level=3)
+    sys.path.append(str(ROOT / "examples"))
+    return importlib.import_module("in_cython")
+
+
+def constructions() -> Iterator[str]:
+    """The other families."""
+    marginals, rows = [(2, 3), (5, 1.5)], []
+    for d in (
+        families.OlkinLiu(2, 3, 1.5),
+        families.LibbyNovick(2, 3, 1.5, 0.5, 2),
+        families.ArnoldNg([2, 2.5, 3, 1.5, 3]),
+        families.Sarmanov(marginals, 1),
+        families.FGM(marginals, 0.5),
+        families.Plackett(marginals, 6),
+        families.GaussianCopula(marginals, 0.6),
+    ):
+        points = d.rvs(10 if isinstance(d, families.ArnoldNg) else 10**4, 0)
+        seconds = race(
+            partial(d.pdf, points), partial(d.cdf, points), partial(d.rvs, 10**4), rounds=3
+        )
+        each = np.array(seconds) / [len(points), len(points), 10**4] * 1e6
+        rows.append([type(d).__name__, *(f"{float(f'{t:.2g}'):,g}" for t in each)])
+    yield "## Other constructions"
+    yield "Microseconds a point."
+    yield table(["family", "`pdf`", "`cdf`", "`rvs`"], rows)

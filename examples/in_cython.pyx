@@ -1,0 +1,19 @@
+# The density in a loop without the GIL. Build it with: cythonize -i in_cython.pyx
+from mvbeta.scalar cimport bivariate_cdf, bivariate_logpdf, bivariate_pdf
+
+
+def log_likelihood(const double[:, :] data, double a11, double a10, double a01, double a00):
+    cdef double total = 0
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(data.shape[0]):
+            total += bivariate_logpdf(data[i, 0], data[i, 1], a11, a10, a01, a00)
+    return total
+
+
+def uniform_at(double x, double y):
+    cdef double density, probability
+    with nogil:
+        density = bivariate_pdf(x, y, 1, 1, 1, 1)
+        probability = bivariate_cdf(x, y, 1, 1, 1, 1)
+    return density, probability

@@ -1,0 +1,20 @@
+"""The density inside a compiled loop. Needs numba."""
+
+import numba
+import numpy as np
+
+from mvbeta import BivariateBeta, bivariate_logpdf
+
+
+@numba.njit
+def log_likelihood(data: np.ndarray, a11: float, a10: float, a01: float, a00: float) -> float:
+    total = 0.0
+    for x, y in data:
+        total += bivariate_logpdf(x, y, a11, a10, a01, a00)
+    return total
+
+
+d = BivariateBeta([4.7, 3.5, 2.1, 3.7])
+data = d.rvs(100, random_state=0)
+compiled, plain = log_likelihood(data, *d.alpha), d.logpdf(data).sum()
+print(compiled, plain)

@@ -1,0 +1,37 @@
+"""Store one object of every kind in the present format. Stored files are never rewritten."""
+
+import pickle
+from pathlib import Path
+
+from mvbeta import BivariateBeta, MultivariateBeta, _compare, _storage, families
+
+
+def objects():
+    d, marginals = BivariateBeta([4.7, 3.5, 2.1, 3.7]), [(2, 3), (5, 1.5)]
+    many = MultivariateBeta({"110": 2, "011": 1, "000": 0.5, "101": 1})
+    data = d.rvs(12, 0).round(3)
+    fit = BivariateBeta.fit(data, weights=range(1, 13), resolution=0.001)
+    return [
+        *(d, many, MultivariateBeta(range(1, 9)), d.conditional(0, [0.2, 0.3])),
+        *(many.conditional(1, 0.4), d.posterior([1, 2], [5, 6]), d.predictive([5, 6])),
+        *(fit, BivariateBeta.fit(data, "mm"), BivariateBeta.fit_moments(d.mean(), d.cov())),
+        BivariateBeta.fit_counts([[0, 1], [9, 7], [4, 8], [2, 2], [7, 3]], [[9, 9]] * 5),
+        _compare.Comparison({"BivariateBeta": fit}, {"FGM": "a reason"}),
+        *(families.OlkinLiu(1, 2, 3), families.LibbyNovick(1, 2, 3, 4, 5)),
+        *(families.ArnoldNg([1, 2, 3, 4, 5]), families.Sarmanov(marginals, 1)),
+        *(families.FGM(marginals, 0.5), families.Plackett(marginals, 4)),
+        families.GaussianCopula(marginals, -0.5),
+        families.FGM.fit(data),
+    ]
+
+
+def snapshot(item):
+    """An object's parameters as plain values, to store beside it."""
+    if isinstance(item, _storage.Stored):
+        return {"kind": type(item).__name__, **snapshot(item._parameters())}
+    return {k: snapshot(v) for k, v in item.items()} if isinstance(item, dict) else repr(item)
+
+
+if __name__ == "__main__":
+    with Path(__file__).with_name(f"format{_storage.FORMAT_VERSION}.pickle").open("xb") as file:
+        pickle.dump([(item, snapshot(item)) for item in objects()], file, protocol=4)

@@ -1,0 +1,56 @@
+"""The examples in the docstrings, the manual and examples/ must run and give what they show."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import mvbeta
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def test_docstrings():
+    names = [module.name for module in pkgutil.walk_packages(mvbeta.__path__, "mvbeta.")]
+    results = [doctest.testmod(importlib.import_module(name), optionflags=FLAGS) for name in names]
+    assert sum(result.attempted for result in results) > 20
+    assert not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text = page.read_text(encoding="utf-8")
+    test = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, page.name, str(page), 0)
+    assert not doctest.DocTestRunner(optionflags=FLAGS).run(test).failed
+    for link in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+def test_the_reference_has_every_public_name():
+    text = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    classes = mvbeta._storage.Stored._classes.values()
+    names = {*mvbeta.__all__, *mvbeta.families.__all__, *(n for cls in classes for n in dir(cls))}
+    assert not {name for name in names if name[0] != "_" and not re.search(rf"\b{name}\b", text)}
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "pictures"),
+    [
+        ("demo", "37.581", 0),
+        ("counties", "1420.08831", 2),
+        ("paper", "[4.60153 3.63902 2.07216 4.04846]", 1),
+        ("bcg", "to 13 studies\n", 1),
+    ],
+)
+def test_examples(name, words, pictures, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(ROOT / f"examples/{name}.py"))
+    assert words in capsys.readouterr().out
+    assert len(list(tmp_path.glob("*.png"))) == pictures

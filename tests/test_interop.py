@@ -1,0 +1,91 @@
+"""Use inside other packages' loops, through the examples that show it."""
+
+import importlib
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mvbeta
+from mvbeta import BivariateBeta, scalar
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+D = BivariateBeta([4.7, 3.5, 2.1, 3.7])
+
+
+def test_cython(tmp_path, monkeypatch):
+    pytest.importorskip("Cython")
+    shutil.copy(EXAMPLES / "in_cython.pyx", tmp_path)
+    command = [sys.executable, "-m", "Cython.Build.Cythonize", "-i", "in_cython.pyx"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    monkeypatch.syspath_prepend(tmp_path)
+    client, data = importlib.import_module("in_cython"), D.rvs(50, 0)
+    assert client.log_likelihood(data, *D.alpha) == pytest.approx(D.logpdf(data).sum(), rel=1e-13)
+    assert client.uniform_at(0.5, 0.5) == pytest.approx((3, 0.25))
+
+
+def test_scalar_functions_never_hide_a_doubt():
+    with pytest.warns(mvbeta.AccuracyWarning):
+        assert scalar.bivariate_pdf(0.3, 0.4, 1e12, 1, 1, 1) == 0
+    assert np.isnan(scalar.bivariate_pdf(0.3, 0.4, 1e12, 1, 1, 1))  # here warnings are errors
+
+
+def test_numba():
+    numba = pytest.importorskip("numba")
+    results = runpy.run_path(str(EXAMPLES / "in_numba.py"))
+    assert results["compiled"] == pytest.approx(results["plain"], rel=1e-13)
+    both = numba.njit(nogil=True)(
+        lambda x: (scalar.bivariate_pdf(x, x, 1, 1, 1, 1), mvbeta.bivariate_cdf(x, x, 1, 1, 1, 1))
+    )
+    assert both(0.5) == pytest.approx((3, 0.25))
+
+
+def test_dask_and_xarray(rng):
+    dask, xarray = pytest.importorskip("dask.array"), pytest.importorskip("xarray")
+    x, y = rng.random(30), rng.random(20)
+    lazy = xarray.DataArray(dask.from_array(x, chunks=7), dims="x"), xarray.DataArray(y, dims="y")
+    for name in ("pdf", "logpdf", "cdf"):
+        found = getattr(mvbeta, f"bivariate_{name}")(*lazy, *D.alpha)
+        assert found.dims == ("x", "y")
+        assert isinstance(found.data, dask.Array)
+        assert_allclose(found.compute(), getattr(D, name)(x[:, None], y), rtol=1e-13)
+
+
+def test_a_cluster_gives_the_serial_answer():
+    pytest.importorskip("distributed")
+    command = [sys.executable, EXAMPLES / "in_dask.py"]
+    assert "same as serial: True" in subprocess.run(command, capture_output=True, text=True).stdout
+
+
+def test_optimisers_and_emcee():
+    pytest.importorskip("emcee")
+    results = runpy.run_path(str(EXAMPLES / "in_emcee.py"))
+    assert_allclose(results["peak"], D.mode(), atol=1e-3)
+    assert_allclose(results["chain"].mean(axis=0), D.mean(), atol=0.02)
+
+
+def test_data_frames(midwest):
+    pandas = pytest.importorskip("pandas")
+    frame = pandas.DataFrame(midwest[:, :2], columns=["diploma", "poverty"])
+    assert BivariateBeta.fit(frame) == BivariateBeta.fit(midwest[:, :2])
+    assert_allclose(D.pdf(frame["diploma"], frame["poverty"]), D.pdf(frame))
+    assert D.plot(frame).get_ylabel() == "poverty"
+    nullable = frame.astype("Float64")
+    nullable.iloc[3, 1] = pandas.NA
+    with pytest.raises(ValueError, match="NaN in row 3"):
+        BivariateBeta.fit(nullable)
+
+
+def test_long_resampling_shows_progress(monkeypatch, capsys):
+    pytest.importorskip("tqdm")
+    fit = BivariateBeta.fit(D.rvs(30, 0), "mm")
+    fit.confidence_interval(n_resamples=5)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(mvbeta._bootstrap, "_QUIET_SECONDS", 0)
+    fit.confidence_interval(n_resamples=5)
+    assert "bootstrap" in capsys.readouterr().err

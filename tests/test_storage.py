@@ -1,0 +1,45 @@
+import copy
+import pickle
+import pickletools
+import runpy
+from pathlib import Path
+
+import pytest
+
+import mvbeta
+from mvbeta import BivariateBeta, _storage
+
+STORED = Path(__file__).with_name("stored")
+snapshot = runpy.run_path(str(STORED / "generate.py"))["snapshot"]
+
+
+class Mine(BivariateBeta):
+    pass
+
+
+@pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
+def test_stored_objects_open_whole(version):
+    for item, parameters in pickle.loads((STORED / f"format{version}.pickle").read_bytes()):
+        assert snapshot(item).items() >= parameters.items()
+        assert pickle.loads(pickle.dumps(item)) == copy.deepcopy(item) == item
+        assert str(item)
+
+
+def test_every_class_is_stored_and_only_as_parameters():
+    content = (STORED / f"format{_storage.FORMAT_VERSION}.pickle").read_bytes()
+    items = [item for item, _ in pickle.loads(content)]
+    leaves = {cls for cls in _storage.Stored._classes.values() if not cls.__subclasses__()}
+    assert leaves <= set(map(type, items))
+    items[0].pdf(0.3, 0.4)
+    words = {arg for _, arg, _ in pickletools.genops(pickle.dumps(items)) if isinstance(arg, str)}
+    assert {word for word in words if "." in word or word.startswith("_")} == {"mvbeta._storage"}
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(ValueError, match="newer mvbeta"):
+        _storage.restore(_storage.FORMAT_VERSION + 1, "BivariateBeta", {"alpha": [1, 1, 1, 1]})
+
+
+def test_subclasses_and_ufuncs_travel():
+    assert type(pickle.loads(pickle.dumps(Mine([1, 2, 3, 4])))) is Mine
+    assert pickle.loads(pickle.dumps(mvbeta.bivariate_cdf)) is mvbeta.bivariate_cdf
