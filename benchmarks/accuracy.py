@@ -42,7 +42,7 @@ def density() -> Iterator[str]:
     yield (
         "The largest |logpdf - truth| / max(1, |truth|) over the table that "
         "`tests/reference/generate.py` makes in 45-digit arithmetic. Its points lie on the "
-        "diagonals, one ulp from them, down to 1e-320 from the edges, in the bulk and in the tails. "
+        "diagonals, one ulp from them, down to 1e-320 from the edges, in the bulk and the tails. "
         "A point fails if its error is above 1e-10 or there is no result; failures are counted and "
         "left out of the largest error."
     )
@@ -55,7 +55,7 @@ def probabilities() -> Iterator[str]:
     found, tail = bivariate_cdf(x, y, *alpha), truth < 1e-6
     yield "## Probabilities"
     yield (
-        f"At {len(truth)} points with weights from 0.01 to 1e4, the largest absolute error of `cdf` "
+        f"At {len(truth)} points, weights from 0.01 to 1e4, the largest absolute error of `cdf` "
         f"is {abs(found - truth).max():.0e}. At the {tail.sum()} of them with probabilities from "
         f"1e-6 down to {truth.min():.0e}, the largest relative error is "
         f"{abs(found / truth - 1)[tail].max():.0e}. The reference, from the same script, is a "

@@ -1,5 +1,6 @@
 """The density beside its peers."""
 
+import ctypes
 import runpy
 from collections.abc import Iterator
 from functools import partial
@@ -68,6 +69,7 @@ def extra_megabytes(call: partial[np.ndarray]) -> float:
     """Peak memory beyond the result: resident on Linux, which includes the C core's."""
     if not Path("/proc/self/clear_refs").exists():
         return np.nan
+    ctypes.CDLL(None).malloc_trim(0)  # or memory freed earlier would be reused unseen
     Path("/proc/self/clear_refs").write_text("5")
     before = _resident("VmRSS")
     result = call()
@@ -124,7 +126,7 @@ def other_uses() -> Iterator[str]:
             f"{one / two:.2f} times faster than one thread",
         ]
     )
-    one_small, two = race(partial(d.pdf, many[:N]), partial(d.pdf, many[:N], workers=2), rounds=20)
+    one_small, two = race(partial(d.pdf, many[:N]), partial(d.pdf, many[:N], workers=2), rounds=60)
     rows.append(
         [
             "10^6 points, `workers=2`",

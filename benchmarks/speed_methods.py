@@ -1,14 +1,15 @@
 """Probabilities, fits, posteriors and the other families."""
 
 import importlib
+import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numba
 import numpy as np
 from common import ROOT, WORKLOADS, race, table
-from peers import quad
 from scipy import integrate, optimize, stats
 
 from mvbeta import BivariateBeta, MultivariateBeta, _core, bivariate_logpdf, families
@@ -21,17 +22,20 @@ def _data(name: str, columns: tuple[int, ...]) -> np.ndarray:
 
 
 def _dblquad(alpha: tuple[float, ...], x: float, y: float) -> float:
-    constant = np.exp(quad(np.array([[0.25, 0.5]]), alpha)[0]) / _paper_integral(alpha, 0.25, 0.5)
-    return integrate.dblquad(lambda t, s: constant * _paper_integral(alpha, s, t), 0, x, 0, y)[0]
-
-
-def _paper_integral(alpha: tuple[float, ...], x: float, y: float) -> float:
     a, b, c, d = (weight - 1 for weight in alpha)
+    constant = math.exp(math.lgamma(sum(alpha)) - sum(map(math.lgamma, alpha)))
 
-    def integrand(u: float) -> float:
-        return u**a * (x - u) ** b * (y - u) ** c * (1 - x - y + u) ** d
+    def density(t: float, s: float) -> float:
+        def integrand(u: float) -> float:
+            cells = u, s - u, t - u, 1 - s - t + u
+            if min(cells) <= 0:
+                return 0.0
+            return constant * u**a * cells[1] ** b * cells[2] ** c * cells[3] ** d
 
-    return integrate.quad(integrand, max(0, x + y - 1), min(x, y))[0]
+        return integrate.quad(integrand, max(0, s + t - 1), min(s, t))[0]
+
+    with warnings.catch_warnings(action="ignore"):
+        return integrate.dblquad(density, 0, x, 0, y)[0]
 
 
 def probabilities() -> Iterator[str]:
@@ -40,23 +44,23 @@ def probabilities() -> Iterator[str]:
     normal, scores = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]), rng.normal(size=(500, 2))
     for alpha in WORKLOADS:
         d = BivariateBeta(alpha)
-        calls = (partial(d.cdf, points) for points in (d.rvs(500, rng), rng.random((500, 2))))
-        *own, peer = race(*calls, partial(normal.cdf, scores))
+        drawn, uniform = d.rvs(500, rng), rng.random((500, 2))
+        *own, peer = race(
+            *(partial(d.cdf, p) for p in (drawn, uniform)), partial(normal.cdf, scores)
+        )
         rows.append([alpha, *(f"{t / 500 * 1e6:.0f} µs, {t / peer:.1f} times" for t in own)])
-    d = BivariateBeta(WORKLOADS[0])
-    points = d.rvs(8, rng)
-    own, peer = race(
-        partial(d.cdf, points),
-        lambda: [_dblquad(WORKLOADS[0], *p) for p in points.tolist()],
-        rounds=3,
-    )
+        if min(alpha) < 1:
+            rows[-1].append("not run: too slow")
+            continue
+        slow = [race(partial(_dblquad, alpha, *p), rounds=1)[0] for p in drawn[:12].tolist()]
+        rows[-1].append(f"{np.mean(slow):.2g} s, {np.mean(slow) * 500 / own[0]:,.0f} times")
     yield "## Probabilities"
-    yield "`cdf` a point, and its multiple of the time of SciPy's bivariate normal cdf."
-    yield table(["alpha", "drawn points", "uniform points"], rows)
     yield (
-        f"For the first weights, `dblquad` over a `quad` density takes {peer / 8:.2f} s a point, "
-        f"{peer / own:,.0f} times as long."
+        "`cdf` a point, and its multiple of the time of SciPy's bivariate normal cdf. The last "
+        "column is `dblquad` over a `quad` density, at their default tolerances of 1.5e-8 and at "
+        "12 of the drawn points, with its multiple of the time of `cdf`."
     )
+    yield table(["alpha", "drawn points", "uniform points", "`dblquad`"], rows)
 
 
 def _slsqp(moments: np.ndarray, **options: float) -> np.ndarray:
@@ -87,7 +91,8 @@ def fits() -> Iterator[str]:
     rows = [
         [
             "`fit_moments`, the paper's second example",
-            f"{own * 1e4:.0f} µs, {100 * other / own:.0f} times faster than SLSQP run until it is within {gap:.0e}",
+            f"{own * 1e4:.0f} µs, {100 * other / own:.0f} times faster than SLSQP "
+            f"run until it is within {gap:.0e}",
         ]
     ]
     passes = []

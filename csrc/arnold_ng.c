@@ -10,12 +10,14 @@
 
 #define TOLERANCE 1e-10
 #define DEEPEST 600.0 /* in logs: how near V3 comes to the ends of its pieces */
+#define BUDGET 6e6    /* nodes: about a second */
 #define SHAPES 5
 
 typedef struct {
     const double *shape;
     int cdf, factors;
     mvb_share x, y;
+    double budget;
     double tolerance, log_floor, excess; /* excess = x + y - 1 */
     mvb_beta first, second;              /* of G1 / (G1 + R) and G2 / (G1 + G2 + R) */
     /* The piece of V3. Past 1 - y it is `clipped`: V5 > 0 limits V4 before V4 < y does. */
@@ -65,7 +67,8 @@ static mvb_status at_cells(state *s, double log_weight, double log_sum, double l
                          0,
                          {{0, s->shape[0]}, {-s->logs[0], 1}},
                          s->tolerance,
-                         s->log_floor - s->log_weight - log_weight};
+                         s->log_floor - s->log_weight - log_weight,
+                         &s->budget};
         mvb_integral inner = MVB_EMPTY_INTEGRAL;
         mvb_status status = mvb_integrate(&rule, &inner);
         nodes->log_value[k] = inner.log_value + log_weight;
@@ -141,7 +144,8 @@ static mvb_status over_v3(void *context, mvb_nodes *nodes) {
         double knee = log(fmin(pressed ? s->gap : 1, s->y.rest) / s->span);
         mvb_rule rule = {over_v4,      s,
                          s->factors,   {{0, s->shape[3]}, {knee, power}},
-                         s->tolerance, s->log_floor - s->log_weight};
+                         s->tolerance, s->log_floor - s->log_weight,
+                         &s->budget};
         mvb_integral inner = MVB_EMPTY_INTEGRAL;
         status |= integrate_or_pin(s->shape[3], &rule, &inner);
         mvb_set_node(nodes, k, &inner, s->factors, s->log_weight);
@@ -156,6 +160,7 @@ mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what,
     s.factors = what == MVB_AN_MOMENTS ? MVB_FACTORS : 0;
     s.tolerance = mvb_tolerance(TOLERANCE, SHAPES, shape);
     s.log_floor = -INFINITY;
+    s.budget = BUDGET;
     s.excess = mvb_difference(s.x, mvb_reflect(s.y));
     s.first = mvb_beta_new(shape[0], shape[2] + shape[3] + shape[4]);
     s.second = mvb_beta_new(shape[1], shape[0] + shape[2] + shape[3] + shape[4]);
@@ -174,10 +179,12 @@ mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what,
         double last = piece || s.excess < 0 ? at_x : s.excess > 0 ? kink : at_x + kink - 1;
         s.end[0] = piece ? (mvb_end){log(s.y.rest / s.length), kink} : (mvb_end){0, shape[2]};
         s.end[1] = (mvb_end){log(near / s.length), last};
-        mvb_rule rule = {over_v3, &s, s.factors, {s.end[0], s.end[1]}, s.tolerance, s.log_floor};
+        mvb_rule rule = {over_v3,     &s,          s.factors, {s.end[0], s.end[1]},
+                         s.tolerance, s.log_floor, &s.budget};
         status |= integrate_or_pin(shape[2], &rule, &total);
     }
     out[0] = total.log_value - (s.cdf ? 0 : 2 * (log(s.x.rest) + log(s.y.rest)));
+    out[0] = s.budget < 0 ? NAN : out[0];
     for (int j = 0; j < s.factors; j++)
         out[1 + j] = total.mean[j];
     return status;

@@ -11,7 +11,7 @@ typedef struct {
     const mvb_model *model;
     mvb_share x[2], y[2]; /* y holds the present piece */
     mvb_end end[2];
-    double log_floor;
+    double log_floor, budget;
 } box;
 
 static mvb_status integrand(void *context, mvb_nodes *nodes) {
@@ -24,8 +24,8 @@ static mvb_status integrand(void *context, mvb_nodes *nodes) {
         mvb_share y = {b->y[0].value + length * nodes->t[k], b->y[1].rest + length * nodes->u[k]};
         mvb_integral line;
         log_weight += log(length);
-        status |=
-            mvb_along_line(b->model, b->x[0], b->x[1], y, NULL, b->log_floor - log_weight, &line);
+        status |= mvb_along_line(b->model, b->x[0], b->x[1], y, NULL, b->log_floor - log_weight,
+                                 &b->budget, &line);
         mvb_set_node(nodes, k, &line, 0, log_weight);
         b->log_floor = fmax(b->log_floor, nodes->log_value[k] - 8);
     }
@@ -34,7 +34,7 @@ static mvb_status integrand(void *context, mvb_nodes *nodes) {
 
 static mvb_status probability(const mvb_model *model, const double limits[4], double *out) {
     const double *a = model->alpha;
-    box b = {.model = model, .log_floor = -INFINITY};
+    box b = {.model = model, .log_floor = -INFINITY, .budget = mvb_density_budget(4, a)};
     b.x[0] = mvb_share_of(limits[0]);
     b.x[1] = mvb_share_of(limits[1]);
     b.y[1] = mvb_share_of(limits[2]);
@@ -55,11 +55,12 @@ static mvb_status probability(const mvb_model *model, const double limits[4], do
             double edge = end ? a[1] + a[3] : a[0] + a[2];
             b.end[end] = gap > 0 ? (mvb_end){log(gap) - log_length, 1} : (mvb_end){0, edge};
         }
-        mvb_rule rule = {integrand,  &b, 0, {b.end[0], b.end[1]}, mvb_tolerance(TOLERANCE, 4, a),
-                         b.log_floor};
+        mvb_rule rule = {
+            integrand,   &b,       0, {b.end[0], b.end[1]}, mvb_tolerance(TOLERANCE, 4, a),
+            b.log_floor, &b.budget};
         status |= mvb_integrate(&rule, &total);
     }
-    *out = fmin(exp(total.log_value), 1);
+    *out = b.budget < 0 ? NAN : fmin(exp(total.log_value), 1);
     return status;
 }
 

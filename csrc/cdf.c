@@ -50,7 +50,7 @@ static double conditional(const mvb_model *model, mvb_share x, mvb_share y, mvb_
     mvb_model exchanged = mvb_transformed(model, MVB_EXCHANGE);
     mvb_beta given = marginal(model, 0);
     mvb_integral line;
-    *status |= mvb_along_line(&exchanged, MVB_ZERO, y, x, NULL, -INFINITY, &line);
+    *status |= mvb_along_line(&exchanged, MVB_ZERO, y, x, NULL, -INFINITY, NULL, &line);
     double log_density = mvb_beta_log_kernel(&given, x.value, x.rest) - log(x.value) - log(x.rest);
     return exp(fmin(line.log_value - log_density, 0));
 }
@@ -81,14 +81,14 @@ static double by_parts(const mvb_model *model, mvb_share x, mvb_share y, double 
         fmin(x.value, fmin(y.value, y.rest)) > ONE_LINE_EDGE) {
         mvb_status trial = MVB_OK;
         double start = below_x * beta_cdf(mvb_beta_new(a[2], a[3]), y, &trial);
-        trial |= mvb_along_line(model, MVB_ZERO, x, y, &flux, log(start) - 4, &line);
+        trial |= mvb_along_line(model, MVB_ZERO, x, y, &flux, log(start) - 4, NULL, &line);
         double size = exp(line.log_value), result = start - size * line.mean[0];
         if (!trial && result > ONE_LINE_CANCELLATION * (start + size))
             return fmin(result, below_x);
     }
     double boundary = below_x * conditional(model, x, y, status);
     flux.log_level = -INFINITY;
-    *status |= mvb_along_line(model, MVB_ZERO, x, y, &flux, log(boundary) - 4, &line);
+    *status |= mvb_along_line(model, MVB_ZERO, x, y, &flux, log(boundary) - 4, NULL, &line);
     double size = exp(line.log_value), result = boundary + size * line.mean[0];
     if (!model->zeros && fmax(result, LEAST_ASSURED) < CANCELLATION * (boundary + size))
         *status |= MVB_NOT_CONVERGED;

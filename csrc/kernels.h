@@ -5,7 +5,9 @@
 
 #include "mvbeta.h"
 
-#if defined(_MSC_VER)
+#if defined(MVB_NO_FORCED_INLINE) /* instrumented builds would take minutes to compile */
+#define MVB_INLINE static inline
+#elif defined(_MSC_VER)
 #define MVB_INLINE static __forceinline
 #else
 #define MVB_INLINE static inline __attribute__((always_inline))

@@ -158,7 +158,8 @@ static mvb_end describe_end(piece *p, int end, double total) {
 }
 
 static mvb_status add_piece(const mvb_model *model, const mvb_share ends[2], mvb_share y,
-                            const mvb_flux *flux, double log_floor, mvb_integral *total) {
+                            const mvb_flux *flux, double log_floor, double *budget,
+                            mvb_integral *total) {
     piece p = {.model = model, .flux = flux, .nearest_y = fmin(y.value, y.rest)};
     p.log_length = log(mvb_difference(ends[1], ends[0]));
     for (int end = 0; end < 2; end++) {
@@ -174,21 +175,22 @@ static mvb_status add_piece(const mvb_model *model, const mvb_share ends[2], mvb
     for (int i = 0; i < 4; i++)
         sum += p.weight[i] = model->alpha[mvb_cell(p.triangle, i)];
     double tolerance = mvb_tolerance(TOLERANCE, 4, p.weight);
-    mvb_rule rule = {integrand, &p, flux != NULL, {{0, 0}, {0, 0}}, tolerance, log_floor};
+    mvb_rule rule = {integrand, &p, flux != NULL, {{0, 0}, {0, 0}}, tolerance, log_floor, budget};
     for (int end = 0; end < 2; end++)
         rule.end[end] = describe_end(&p, end, sum);
     return mvb_integrate(&rule, total);
 }
 
 mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y,
-                          const mvb_flux *flux, double log_floor, mvb_integral *total) {
+                          const mvb_flux *flux, double log_floor, double *budget,
+                          mvb_integral *total) {
     mvb_share low = y.value <= y.rest ? y : mvb_reflect(y);
     mvb_share cuts[3] = {mvb_reflect(low), low, from}, ends[2] = {x, x};
     mvb_status status = MVB_OK;
     *total = MVB_EMPTY_INTEGRAL;
     for (int i = 0; i < 3; i++) /* from x downwards, since the mass is usually next to x */
         if (mvb_difference(ends[1], ends[0] = cuts[i]) > 0 && mvb_difference(cuts[i], from) >= 0) {
-            status |= add_piece(model, ends, y, flux, log_floor, total);
+            status |= add_piece(model, ends, y, flux, log_floor, budget, total);
             ends[1] = ends[0];
         }
     return status;

@@ -31,6 +31,7 @@ typedef struct {
 
 /* The integral of f(s, y) over from < s < x, for y strictly inside (0, 1). `flux` may be NULL. */
 mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y,
-                          const mvb_flux *flux, double log_floor, mvb_integral *total);
+                          const mvb_flux *flux, double log_floor, double *budget,
+                          mvb_integral *total);
 
 #endif

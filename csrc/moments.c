@@ -153,5 +153,7 @@ mvb_status mvb_fit_moments(const double moments[5], double alpha[4], double *los
         *loss += (fitted[i] - moments[i]) * (fitted[i] - moments[i]);
     for (int i = 0; i < 4; i++)
         alpha[i] *= (1 - at.s) / at.s;
+    /* A variance near the smallest double asks for a concentration beyond the largest. */
+    converged &= isfinite(1 / at.s);
     return at.s >= 1 ? MVB_OUT_OF_RANGE : converged ? MVB_OK : MVB_NOT_CONVERGED;
 }

@@ -10,9 +10,10 @@
 #include "line.h"
 
 #define TOLERANCE 1e-10
-#define PURE_POWER 36.0 /* this far from a ridge, in logs, the density is a power of the distance  \
-                         */
-#define DEEPEST 280.0   /* in logs; two such factors are still a normal number */
+#define PURE_POWER                                                                                 \
+    36.0              /* this far from a ridge, in logs, the density is a power of the distance    \
+                       */
+#define DEEPEST 280.0 /* in logs; two such factors are still a normal number */
 #define DEEPEST_RIDGE 180.0 /* the density kernel resolves no nearer a diagonal */
 #define LOPSIDED 0.04       /* a ratio of variances below which plain halving would be slow */
 #define MOMENTS 6
@@ -21,7 +22,7 @@
 typedef struct {
     const mvb_posterior *p;
     mvb_beta likelihood[2];
-    double tolerance, log_floor, log_size, sharp_knee;
+    double tolerance, log_floor, log_size, sharp_knee, budget;
     mvb_share low, high; /* the present piece of c */
     double c, rest;      /* where the outer integral is now */
     int upper, factors;  /* the triangle is that of x + y > 1 */
@@ -127,7 +128,8 @@ static mvb_status inner(void *context, mvb_nodes *nodes) {
 }
 
 static mvb_status along_curve(integration *in, double log_floor, mvb_integral *total) {
-    mvb_rule rule = {inner, in, in->factors, {{0, 0}, {0, 0}}, in->tolerance, log_floor};
+    mvb_rule rule = {inner,         in,        in->factors, {{0, 0}, {0, 0}},
+                     in->tolerance, log_floor, &in->budget};
     double depth[2];
     inner_ends(in, rule.end, depth);
     return mvb_integrate(&rule, total);
@@ -214,7 +216,8 @@ static mvb_status over_range(integration *in, mvb_share low, mvb_share high, mvb
         for (int i = 0; i < count; i++)
             if (mvb_difference(cuts[i], in->low) > 0 && mvb_difference(in->high, cuts[i]) > 0)
                 in->high = cuts[i];
-        mvb_rule rule = {outer, in, in->factors, {{0, 0}, {0, 0}}, in->tolerance, in->log_floor};
+        mvb_rule rule = {outer,         in,         in->factors, {{0, 0}, {0, 0}}, in->tolerance,
+                         in->log_floor, &in->budget};
         double depth[2];
         outer_ends(in, rule.end, depth);
         status |= mvb_integrate(&rule, total);
@@ -233,6 +236,7 @@ mvb_status mvb_posterior_integral(const mvb_posterior *p, const double range[4],
         size += counts[0] + counts[1] + p->prior.alpha[axis] + p->prior.alpha[2 + axis];
         least = fmin(least, fmin(edge_power(p, axis, 0), edge_power(p, axis, 1)));
     }
+    in.budget = mvb_density_budget(4, p->prior.alpha);
     in.log_size = log(size);
     in.log_floor = log_floor + log_trials;
     in.tolerance = mvb_tolerance(TOLERANCE, 4, p->prior.alpha);
@@ -250,7 +254,7 @@ mvb_status mvb_posterior_integral(const mvb_posterior *p, const double range[4],
         status |= mvb_difference(high, low) == 0 ? along_curve(&in, -INFINITY, &total)
                                                  : over_range(&in, low, high, &total);
     }
-    out[0] = total.log_value - log_trials;
+    out[0] = in.budget < 0 ? NAN : total.log_value - log_trials;
     for (int j = 0; j < MOMENTS; j++)
         out[1 + j] = total.mean[j];
     return status;

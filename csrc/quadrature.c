@@ -37,6 +37,13 @@ double mvb_tolerance(double tolerance, int n, const double *weights) {
     return tolerance * least * least;
 }
 
+double mvb_density_budget(int n, const double *weights) {
+    double least = 1;
+    for (int i = 0; i < n; i++)
+        least = weights[i] > 0 ? fmin(least, weights[i]) : least;
+    return 1.5e6 / (1 - log(least) / 6); /* the density's tails lengthen as its weights shrink */
+}
+
 static mvb_status evaluate(grid *g, int start, int stride) {
     mvb_status status = MVB_OK;
     while (start < g->count) {
@@ -70,10 +77,12 @@ static mvb_status evaluate(grid *g, int start, int stride) {
             nodes.log_t[k] = (z[k] < 0 ? z[k] : 0) - log_sum[k];
             nodes.log_u[k] = (z[k] < 0 ? 0 : -z[k]) - log_sum[k];
         }
-        status |= g->rule->integrand(g->rule->context, &nodes);
+        int spent = g->rule->budget && (*g->rule->budget -= n) < 0;
+        if (!spent)
+            status |= g->rule->integrand(g->rule->context, &nodes);
         for (int k = 0; k < n; k++, start += stride) {
             double *row = g->rows + start * g->width;
-            row[0] = nodes.log_value[k] + stretch[k];
+            row[0] = spent ? NAN : nodes.log_value[k] + stretch[k];
             if (!(row[0] < INFINITY)) {
                 row[0] = -INFINITY;
                 status |= MVB_NOT_CONVERGED;
@@ -173,6 +182,8 @@ static mvb_status refine(grid *g, double log_floor, mvb_integral *sum) {
 }
 
 mvb_status mvb_integrate(const mvb_rule *rule, mvb_integral *total) {
+    if (rule->budget && *rule->budget < 0)
+        return MVB_NOT_CONVERGED;
     grid g = {.rule = rule, .step = FIRST_STEP, .width = 1 + rule->factors};
     int steps[2];
     for (int side = 0; side < 2; side++) {

@@ -27,6 +27,9 @@ typedef struct {
     mvb_end end[2];
     double tolerance;
     double log_floor; /* the tolerance is relative to at least this, and to the total so far */
+    /* Nodes left to a whole nest of integrals, or NULL. Far outside the stated ranges a nest could
+     * run for hours; once this is negative it stops, and its result means nothing. */
+    double *budget;
 } mvb_rule;
 
 /* The log of an integral, and the mean of each factor under its integrand. */
@@ -52,6 +55,9 @@ void mvb_set_node(mvb_nodes *nodes, int k, const mvb_integral *inner, int factor
 /* Small weights spread the mass over long plateaus, beside which an unresolved cliff looks small.
  * This tightens a tolerance to make up for it. */
 double mvb_tolerance(double tolerance, int n, const double *weights);
+
+/* A budget of about a second in nodes that each evaluate densities with these weights. */
+double mvb_density_budget(int n, const double *weights);
 
 double mvb_log_add(double a, double b);
 

@@ -11,7 +11,6 @@
 /* Nodes are plain coordinates, so the mass within rounding of a diagonal is lost. That is
  * about SLIVER^power, which nears 1e-6 for powers below this. */
 #define LEAST_POWER 0.49
-#define MAX_EVALUATIONS 600000
 #define SLIVER 1e-14 /* a piece this short, beside its range, is rounding and not geometry */
 #define LINES 4
 #define SCAN 16 /* points along each side in the first look at the integrand */
@@ -21,7 +20,7 @@ typedef struct {
     double scale[2], point[2], high[2]; /* A and B run from 0 to `high` */
     double offset[LINES], power; /* lines 0 and 1 are B = A + offset, the others B = offset - A */
     double a, from[2], to[2];    /* where the two integrals are now */
-    double tolerance, log_floor;
+    double tolerance, log_floor, budget;
     size_t evaluations;
 } convolution;
 
@@ -34,7 +33,7 @@ static mvb_point on_face(const convolution *c, int face, double b) {
 /* With `whole_piece`, rounding is not allowed to carry a node across the piece's diagonals. */
 static mvb_status log_product(convolution *c, int n, const double *b, int whole_piece,
                               double *out) {
-    mvb_status status = c->evaluations > MAX_EVALUATIONS ? MVB_NOT_CONVERGED : MVB_OK;
+    mvb_status status = MVB_OK;
     double least_w = fmax(1e-17 * fmin(c->high[0], c->high[1]), 1e-300);
     for (int face = 0; face < 2; face++) {
         mvb_point points[MVB_BATCH];
@@ -64,7 +63,8 @@ static double between(const convolution *c, int axis, const mvb_nodes *nodes, in
 static mvb_status over_pieces(convolution *c, int axis, const double *cuts, int count,
                               mvb_status (*integrand)(void *, mvb_nodes *), double log_floor,
                               mvb_integral *total) {
-    mvb_rule rule = {integrand, c, 0, {{0, c->power}, {0, c->power}}, c->tolerance, log_floor};
+    mvb_rule rule = {integrand,    c,         0,         {{0, c->power}, {0, c->power}},
+                     c->tolerance, log_floor, &c->budget};
     mvb_status status = MVB_OK;
     *total = MVB_EMPTY_INTEGRAL;
     for (c->to[axis] = 0; c->to[axis] < c->high[axis];) {
@@ -137,7 +137,7 @@ static mvb_status convolve(convolution *c, double *log_value) {
         c->log_floor = total.log_value;
         status = over_pieces(c, 0, cuts, 3 * LINES, outer, c->log_floor, &total);
     }
-    *log_value = total.log_value;
+    *log_value = c->budget < 0 ? NAN : total.log_value;
     return status;
 }
 
@@ -182,6 +182,7 @@ mvb_status mvb_trivariate_logpdf(const double table[8], const double given[3], d
                   (joint >= LEAST_POWER || pow(1e-16 / apart, c.power) * pow(apart, joint) < 1e-7);
 
     c.tolerance = fmin(fmax(TOLERANCE, pow(1e-16, c.power)), 1e-3);
+    c.budget = mvb_density_budget(8, table) / 4;
     mvb_status status = convolve(&c, out);
     mvb_beta marginal = mvb_beta_new(total[0], total[1]);
     *out += mvb_beta_log_kernel(&marginal, c.scale[0], c.scale[1]) -

@@ -20,4 +20,5 @@ ax.set(xlabel="risk of tuberculosis with the vaccine", ylabel="risk without it")
 ax.set(xscale="log", yscale="log", xlim=(5e-4, 0.5), ylim=(5e-4, 0.5))
 for marginal in ax.child_axes:  # their heights are densities on the linear scale
     marginal.set_visible(False)
+ax.get_legend().set_loc("lower right")
 ax.figure.savefig("bcg.png", dpi=90)

@@ -1,3 +1,4 @@
+# cython: boundscheck=False, wraparound=False
 # The density in a loop without the GIL. Build it with: cythonize -i in_cython.pyx
 from mvbeta.scalar cimport bivariate_cdf, bivariate_logpdf, bivariate_pdf
 

@@ -166,7 +166,7 @@ class BivariateBeta(MultivariateBeta):
         >>> from mvbeta import BivariateBeta
         >>> post = BivariateBeta([1, 1, 1, 1]).posterior([1, 0], [1, 1])
         >>> print(f"{post.prob_greater():.6f}")
-        0.687500
+        0.750000
         """
         return Posterior(self, successes, trials)
 

@@ -55,7 +55,7 @@ def _check_range(data: Array) -> None:
 
 def as_sample(data: ArrayLike, dim: int | None) -> Array:
     """Rows of proportions that can be fitted. `dim` is the number of columns, if that is known."""
-    sample = as_floats(data, "data")
+    sample = np.array(as_floats(data, "data"), order="C")  # sums round alike for any layout
     _check_shape(sample, dim)
     _check_range(sample)
     require_variation(sample)
@@ -187,7 +187,7 @@ def as_covariances(cov: ArrayLike, means: Array) -> Array:
     array = _as_symmetric(cov, len(means), "cov")
     rows = array.tolist()
     for i, mean in enumerate(means.tolist()):
-        if not 0 < rows[i][i] < mean * (1 - mean) * (1 - 1e-12):
+        if not 1e-300 < rows[i][i] < mean * (1 - mean) * (1 - 1e-12):
             raise ValueError(
                 f"the variance of component {i} is {rows[i][i]:g}, but a beta distribution with "
                 f"mean {mean:g} has a variance above 0 and below {mean * (1 - mean):g}"

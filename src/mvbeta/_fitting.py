@@ -32,4 +32,5 @@ def findings(optimum: Optimum, scale: float = 1.0) -> tuple[bool, float, Array, 
         growing = bool(optimum.point.max() > 1e4)
         cause = ": the likelihood keeps rising as a parameter goes to infinity" * growing
         warnings.warn(f"the fit did not converge{cause}", AccuracyWarning, stacklevel=3)
-    return optimum.converged, optimum.value * scale, optimum.cov / scale, optimum.edge_slope * scale
+    loglik = float(optimum.value * scale)
+    return bool(optimum.converged), loglik, optimum.cov / scale, optimum.edge_slope * scale

@@ -67,6 +67,8 @@ class Half(NamedTuple):
                 contrast, (0, 1, c, rest) if near else (c, rest, 1, 0)
             )
             density = self.integral(contrast, (c, rest, c, rest))[1][0] + math.log(c * rest)
+            if math.isnan(mass):
+                return status, mass
             error = mass - log_mass
             low, high = (low, z) if sign * error > 0 else (z, high)
             step = math.copysign(reach, -sign * error)

@@ -39,7 +39,7 @@ class Fit(Stored):
 
     def _parameters(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self._fields}
-        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()}
+        return {k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for k, v in values.items()}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Fit) or type(other) is not type(self):

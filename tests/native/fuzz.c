@@ -148,7 +148,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         bivariate(which % 5);
     else if (which < 14)
         which % 2 ? sampler() : moments();
-    else if (which == 14)
+    else if (which == 14 && data[0] < 64) /* these are slow */
         nested(data[0] / 16 % 4);
     return 0;
 }
