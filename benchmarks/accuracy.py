@@ -18,6 +18,14 @@ RANGES = {
 }
 
 
+def _describe(found: np.ndarray) -> str:
+    passed = found[found <= 1e-10]
+    failures = len(found) - len(passed)
+    return (
+        f"{passed.max():.0e}" + f", {failures} fail" * bool(failures) if len(passed) else "all fail"
+    )
+
+
 def density() -> Iterator[str]:
     """The log density against the reference table."""
     path = ROOT / "tests/reference/logpdf.csv"
@@ -31,12 +39,7 @@ def density() -> Iterator[str]:
             np.array([BivariateBeta(a).logpdf(batch)[0] for a, batch in copies]),
             *(peer(points, alpha) for peer in PEERS.values()),
         ]
-        worst = [errors(values, truth[:, 0]) for values in found]
-        cells = [
-            f"{e[e <= 1e-10].max(initial=0):.0e}"
-            + f", {(e > 1e-10).sum()} fail" * bool((e > 1e-10).any())
-            for e in worst
-        ]
+        cells = [_describe(errors(values, truth[:, 0])) for values in found]
         rows.append([label, len(truth), *cells])
     yield "## Density"
     yield (

@@ -52,7 +52,7 @@ def quad(points: np.ndarray, alpha: np.ndarray) -> np.ndarray:
         try:
             options = {"weight": "alg", "wvar": (a - 1, b - 1), "epsabs": 0, "epsrel": 1e-12}
             return integrate.quad(smooth, 0, 1, **options)[0]
-        except ArithmeticError:
+        except (ArithmeticError, ValueError):
             return np.nan
 
     rows, outside = _fold(points, alpha)

@@ -1,6 +1,7 @@
 /* The trivariate density. Given Z = z, (X, Y) is z V1 + (1 - z) V0 with independent bivariate betas
  * V1 and V0, so the density is that of Z times a convolution over (A, B) = z V1. The diagonals of
  * V1 and V0 are four lines in that rectangle, and both integrals are cut wherever they matter. */
+#include <float.h>
 #include <math.h>
 
 #include "beta.h"
@@ -9,8 +10,9 @@
 
 #define TOLERANCE 2e-9
 /* Nodes are plain coordinates, so the mass within rounding of a diagonal is lost. That is
- * about SLIVER^power, which nears 1e-6 for powers below this. */
-#define LEAST_POWER 0.49
+ * ROUNDING^power over the width of the peak, which can reach 1e-6 for powers below this. */
+#define LEAST_POWER 0.6
+#define ROUNDING (DBL_EPSILON / 2)
 #define SLIVER 1e-14 /* a piece this short, beside its range, is rounding and not geometry */
 #define LINES 4
 #define SCAN 16 /* points along each side in the first look at the integrand */
@@ -24,26 +26,33 @@ typedef struct {
     size_t evaluations;
 } convolution;
 
+/* No distance is allowed to be smaller than the rounding error that it carries. */
 static mvb_point on_face(const convolution *c, int face, double b) {
-    double x = (face ? c->point[0] - c->a : c->a) / c->scale[face];
-    double y = (face ? c->point[1] - b : b) / c->scale[face];
-    return mvb_fold(fmin(fmax(x, 0), 1), fmin(fmax(y, 0), 1));
+    double at[2] = {c->a, b}, coarsest = 0;
+    for (int axis = 0; axis < 2; axis++) {
+        double grain =
+            fmax(ROUNDING * (face ? c->point[axis] : at[axis]) / c->scale[face], DBL_MIN);
+        at[axis] = (face ? c->point[axis] - at[axis] : at[axis]) / c->scale[face];
+        at[axis] = fmin(fmax(at[axis], grain), 1 - ROUNDING);
+        coarsest = fmax(coarsest, grain);
+    }
+    mvb_point point = mvb_fold(at[0], at[1]);
+    point.p = fmax(point.p, ROUNDING);
+    point.q = fmax(point.q, coarsest);
+    return point;
 }
 
 /* With `whole_piece`, rounding is not allowed to carry a node across the piece's diagonals. */
 static mvb_status log_product(convolution *c, int n, const double *b, int whole_piece,
                               double *out) {
     mvb_status status = MVB_OK;
-    double least_w = fmax(1e-17 * fmin(c->high[0], c->high[1]), 1e-300);
     for (int face = 0; face < 2; face++) {
         mvb_point points[MVB_BATCH];
         mvb_values values;
         int triangle = on_face(c, face, (c->from[1] + c->to[1]) / 2).triangle;
         for (int k = 0; k < n; k++) {
-            mvb_point at = on_face(c, face, b[k]);
-            double w = fmax(at.w, least_w);
-            points[k] = (mvb_point){w, fmax(at.p, 1e-16 * w), fmax(at.q, 1e-16 * w),
-                                    whole_piece ? triangle : at.triangle};
+            points[k] = on_face(c, face, b[k]);
+            points[k].triangle = whole_piece ? triangle : points[k].triangle;
         }
         status |= mvb_evaluate(c->face + face, n, points, MVB_PLAIN, &values);
         for (int k = 0; k < n; k++)
@@ -178,10 +187,16 @@ mvb_status mvb_trivariate_logpdf(const double table[8], const double given[3], d
         apart = fmin(apart, fabs(point[2] - point[axis]));
     apart /= fmax(point[0], fmax(point[1], point[2]));
     double joint = 2 * c.power - 1;
-    int assured = c.power >= LEAST_POWER &&
-                  (joint >= LEAST_POWER || pow(1e-16 / apart, c.power) * pow(apart, joint) < 1e-7);
+    int assured =
+        c.power >= LEAST_POWER &&
+        (joint >= LEAST_POWER || pow(ROUNDING / apart, c.power) * pow(apart, joint) < 1e-7);
 
-    c.tolerance = fmin(fmax(TOLERANCE, pow(1e-16, c.power)), 1e-3);
+    /* A zero weight can confine the mass to a sliver as wide as the point is near an edge. */
+    double thinness = fmin(c.high[0], c.high[1]) / fmax(point[0], fmax(point[1], point[2]));
+    if (c.face[0].zeros || c.face[1].zeros)
+        assured &= ROUNDING * (total[0] + total[1]) < 1e-7 * thinness;
+
+    c.tolerance = fmin(fmax(TOLERANCE, pow(ROUNDING, c.power)), 1e-3);
     c.budget = mvb_density_budget(8, table) / 4;
     mvb_status status = convolve(&c, out);
     mvb_beta marginal = mvb_beta_new(total[0], total[1]);

@@ -148,3 +148,10 @@ def test_bad_options(midwest):
             BivariateBeta.fit(midwest[:, :2], **options)
     with pytest.raises(ValueError, match="'mm' for k = 3"):
         MultivariateBeta.fit(midwest, "mle")
+
+
+def test_a_weight_that_the_data_hardly_determine(rng):
+    for sample in BivariateBeta([1000, 0.3, 150, 30]).rvs((40, 100), rng):
+        fit = BivariateBeta.fit(sample)
+        assert fit.converged
+        assert np.isfinite(fit.confidence_interval()).all()

@@ -71,7 +71,9 @@ def test_surface_outside_and_shapes():
 
 def test_what_it_cannot_do_is_said():
     with pytest.warns(AccuracyWarning, match="not assured"):
-        MultivariateBeta(np.full(8, 0.1)).pdf([0.31, 0.56, 0.43])
+        rough = MultivariateBeta(np.full(8, 0.2)).pdf([0.31, 0.56, 0.43])
+    estimate = MultivariateBeta(np.full(8, 0.2)).pdf_estimate([0.31, 0.56, 0.43], 0)
+    assert abs(rough - estimate.value) < 4 * estimate.stderr
     with pytest.raises(ValueError, match="pdf_estimate"):
         MultivariateBeta(np.ones(16)).pdf([0.5] * 4)
     with pytest.raises(ValueError, match="cdf_estimate"):
@@ -80,3 +82,8 @@ def test_what_it_cannot_do_is_said():
     for method in (flat.pdf, flat.pdf_estimate):
         with pytest.raises(ValueError, match="no density"):
             method([0.4, 0.4, 0.5])
+
+
+def test_a_sliver_of_support_is_not_trusted():
+    with pytest.warns(AccuracyWarning):
+        MultivariateBeta([46, 2.5, 19, 61, 4.5, 0, 100, 100]).logpdf([1e-9, 0.7, 0.7])

@@ -117,11 +117,19 @@ def _climb(
     return point, hessian, False
 
 
-def _is_peak(value: Callable[[Array], float], point: Array, hessian: Array) -> bool:
-    """A likelihood that levels off towards infinity has no gradient there either."""
+def _is_peak(
+    value: Callable[[Array], float], point: Array, hessian: Array, may_vanish: Sequence[int]
+) -> bool:
+    """A likelihood that levels off towards infinity has no gradient there either.
+
+    One that levels off towards 0 is harmless where 0 is allowed.
+    """
+    tested = [
+        i for i, size in enumerate(point) if i not in may_vanish or size >= min(1, point.max())
+    ]
     flattest = np.zeros(len(point))
-    curvature, axes = np.linalg.eigh(-hessian)
-    flattest[point > 0] = axes[:, 0]
+    curvature, axes = np.linalg.eigh(-hessian[np.ix_(tested, tested)])
+    flattest[tested] = axes[:, 0]
     if curvature[0] > _CLEARLY_CURVED:
         return True
     return all(value(point * np.exp(sign * flattest)) < value(point) - _NOISE for sign in (1, -1))
@@ -152,5 +160,5 @@ def maximise(
     cov = np.full_like(hessian, np.nan)
     if np.isfinite(hessian).all() and np.linalg.eigvalsh(-hessian[free])[0] > 0:
         cov[free] = np.linalg.inv(-hessian[free]) * np.outer(point, point)[free]
-    converged = converged and _is_peak(value, point, hessian[free])
+    converged = converged and _is_peak(value, point, hessian, may_vanish)
     return Optimum(point, height, cov, edge_slope, converged)

@@ -39,7 +39,10 @@ class Fit(Stored):
 
     def _parameters(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in self._fields}
-        return {k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for k, v in values.items()}
+        return {
+            k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v
+            for k, v in values.items()
+        }
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Fit) or type(other) is not type(self):
@@ -201,8 +204,11 @@ class MaximumFit(Fit):
         signs = np.array([[-1], [1]])
         with np.errstate(all="ignore"):
             above, crowding = estimate - least, (estimate - least) / (most - estimate)
-            factor = np.exp(signs * ndtri((1 + level) / 2) * self.stderr * (1 + crowding) / above)
+            z = ndtri((1 + level) / 2)
+            factor = np.exp(signs * z * self.stderr * (1 + crowding) / above)
             limits = least + above * (1 + crowding) / (1 / factor + crowding)
+            # With a standard error above the estimate, the log scale would explode.
+            limits[1] = np.minimum(limits[1], estimate + z * (1 + z) * self.stderr)
             reach = signs * -math.log1p(-level) / abs(self.edge_slope)
         on_edge = np.clip(estimate + reach, least, most)
         return Interval(*np.where(np.isnan(self.edge_slope), limits, on_edge))

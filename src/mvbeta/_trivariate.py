@@ -9,7 +9,7 @@ from mvbeta import _cells, _core, _density
 from mvbeta._parallel import run_pieces
 from mvbeta._types import Array, Bits
 
-ASSURED = "weights that are 0 or at least 0.5, away from the planes where the density diverges"
+ASSURED = "weights from 0.5 (0.6 if any is 0), away from the planes where the density diverges"
 _FIBRE_TOLERANCE = 1e-9
 
 

@@ -12,7 +12,7 @@ from mvbeta._types import Array
 from mvbeta.families._beta import Share
 
 DENSITY, CDF, MOMENTS = range(3)  # in the order of the C core
-LEAST_SHAPE, GREATEST_SHAPE = 0.05, 1e5
+LEAST_SHAPE, GREATEST_SHAPE = 0.05, 1e4
 ASSURED = f"shapes from {LEAST_SHAPE:g} to {GREATEST_SHAPE:g}"
 _PIECE = 4  # points between looks at Ctrl-C
 _STEP = 0.3  # in the log of a Laplace variable: the error is about exp(-pi^2 / step)
