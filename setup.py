@@ -13,7 +13,7 @@ from setuptools.command.build_ext import build_ext
 KERNELS = "csrc/kernels.c"
 
 # Contraction stays off so that only the fused operations written out are fused.
-COMMON_FLAGS = {"unix": ["-O3", "-ffp-contract=off", "-fno-math-errno"], "msvc": ["/O2"]}
+COMMON_FLAGS = {"unix": ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"], "msvc": ["/O2"]}
 STANDARD = {"unix": ["-std=c11"], "msvc": ["/std:c11"]}
 TARGET_FLAGS = {
     "PORTABLE": {"unix": [], "msvc": []},

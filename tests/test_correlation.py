@@ -69,6 +69,7 @@ def test_dense_weights_have_maximum_entropy():
         ([0.5] * 17, -0.061, "^the search for cells gave up(?!.*infeasible)"),
         ([0.5] * 3, np.full((3, 3), 0.5), "ones on its diagonal"),
         ([0.5] * 3, np.eye(2), "3 x 3"),
+        ([0.5] * 1200, 0.1, "memory"),
         ([0.5, 1.0], 0.1, r"mean\[1\]"),
     ],
 )

@@ -85,6 +85,7 @@ def tidy(shares: Array, bits: Bits) -> tuple[Array, Bits]:
 
 def exact(mean: Array, corr: Array) -> tuple[Array, Bits] | str:
     """Probabilities and their cells, or the reason that none were found."""
+    _sparse.require_room(len(mean))
     if reason := _plain_obstacle(mean, corr):
         return reason
     dim = len(mean)

@@ -22,6 +22,12 @@ _EXACT = 1e-13
 _GAP = 1e-3
 
 
+def require_room(dim: int) -> None:
+    """Refuse a search whose factorisation, with its temporaries, cannot be held."""
+    rows = 1 + dim * (dim + 3) // 2
+    require_memory(8 * rows**2, f"matching the moments of {dim} variables", "use fewer variables")
+
+
 @dataclass(frozen=True)
 class Problem:
     """Minimise the sum of (scale * (column sums - target))**2 over the three kinds of rows."""
@@ -118,7 +124,6 @@ class _ActiveSet:
             np.array([problem.total]), problem.mean_target, problem.target[problem.pairs]
         )
         rows = len(self.goal)
-        require_memory(6 * rows**2, f"matching {rows} moments", "use fewer variables")
         self.q, self.r = np.eye(rows, order="F"), np.zeros((rows, rows), order="F")
         self.bits = np.zeros((0, len(problem.mean)), dtype=np.uint8)
         self.weights = np.zeros(0)
