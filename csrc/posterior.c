@@ -10,10 +10,9 @@
 #include "line.h"
 
 #define TOLERANCE 1e-10
-#define PURE_POWER                                                                                 \
-    36.0              /* this far from a ridge, in logs, the density is a power of the distance    \
-                       */
-#define DEEPEST 280.0 /* in logs; two such factors are still a normal number */
+/* This far from a ridge, in logs, the density is a power of the distance. */
+#define PURE_POWER 36.0
+#define DEEPEST 280.0       /* in logs; two such factors are still a normal number */
 #define DEEPEST_RIDGE 180.0 /* the density kernel resolves no nearer a diagonal */
 #define LOPSIDED 0.04       /* a ratio of variances below which plain halving would be slow */
 #define MOMENTS 6
