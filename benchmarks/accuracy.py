@@ -1,4 +1,4 @@
-"""Print every accuracy figure; with a path, also write them there. It takes about five minutes."""
+"""Print every accuracy figure; with a path, also write them there. It takes a few minutes."""
 
 from collections.abc import Iterator
 

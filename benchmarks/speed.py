@@ -1,4 +1,4 @@
-"""Print every speed figure; with a path, also write them there. It takes about five minutes."""
+"""Print every speed figure; with a path, also write them there. It takes a few minutes."""
 
 import speed_density
 import speed_methods

@@ -116,25 +116,17 @@ def other_uses() -> Iterator[str]:
             ]
         )
     many = d.rvs(10 * N, rng)
-    one, two, small = race(
-        partial(d.pdf, many), partial(d.pdf, many, workers=2), partial(d.pdf, many[:N])
-    )
-    rows.append(
-        [
-            "10^7 points, `workers=2`",
-            f"{two * 1e3:.0f} ms",
-            f"{one / two:.2f} times faster than one thread",
-        ]
-    )
-    one_small, two = race(partial(d.pdf, many[:N]), partial(d.pdf, many[:N], workers=2), rounds=60)
-    rows.append(
-        [
-            "10^6 points, `workers=2`",
-            f"{two * 1e3:.0f} ms",
-            f"{one_small / two:.2f} times faster than one thread",
-        ]
-    )
-    rows.append(["10^7 points", f"{one * 1e3:.0f} ms", f"{one / small:.1f} times the time of 10^6"])
+    best = []
+    for power, rounds in ((6, 60), (7, 10)):
+        calls = [partial(d.pdf, many[: 10**power], workers=workers) for workers in (1, 2)]
+        one, two = np.transpose([race(*calls, rounds=1) for _ in range(rounds)])
+        # Two threads need two quiet cores at once, so the best times understate the gain.
+        gain = f"{np.median(one / two):.2f} times faster than one thread in the median round"
+        gain += f", {one.min() / two.min():.2f} by the best times"
+        rows.append([f"10^{power} points, `workers=2`", f"{two.min() * 1e3:.0f} ms", gain])
+        best.append(one.min())
+    growth = f"{best[1] / best[0]:.1f} times the time of 10^6"
+    rows.append(["10^7 points", f"{best[1] * 1e3:.0f} ms", growth])
     extra = [extra_megabytes(partial(d.pdf, part)) for part in (many[:N], many, many.astype("f4"))]
     rows.append(
         [
