@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core, _density, _inputs, _moments, _probability
+from mvbeta._density import from_log
 from mvbeta._parallel import as_workers, map_points
 from mvbeta._sampling import Sampler, inside_unit
 from mvbeta._storage import Stored
@@ -129,8 +130,7 @@ class BivariateConditional(Conditional):
 
     def pdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
         """The conditional density."""
-        with np.errstate(over="ignore", under="ignore"):
-            return np.exp(self.logpdf(y, workers=workers))
+        return from_log(self.logpdf(y, workers=workers))
 
     def _tail(self, z: Array, y: Array, upper: bool, workers: int) -> tuple[Array, int]:
         function = partial(self._given_first._density_model.conditional_cdf, upper)

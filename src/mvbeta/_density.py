@@ -3,11 +3,12 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from mvbeta import _core
 from mvbeta._parallel import flat_reader, map_points, run_pieces
-from mvbeta._types import Array
+from mvbeta._types import Array, Values
 
 # Points, or tiles, between looks at Ctrl-C. A piece on tiles ends with part-filled vectors, so it
 # should be long.
@@ -33,3 +34,9 @@ def density(model: _core.Model, x: NDArray[Any], y: NDArray[Any], log: bool, wor
 def beta_logpdf(x: NDArray[Any], a: float, b: float) -> Array:
     """The beta log density. SciPy's subtracts log-gammas, which loses digits at large weights."""
     return map_points(partial(_core.beta_logpdf, a, b), (x,), _TILED_PIECE, 1)[0]
+
+
+def from_log(logs: Values) -> Values:
+    """A density or a probability from its log. Reaching 0 or infinity is no cause for a warning."""
+    with np.errstate(over="ignore", under="ignore"):
+        return np.exp(logs)

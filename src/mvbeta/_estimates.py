@@ -15,6 +15,7 @@ import numpy as np
 
 from mvbeta import _moments
 from mvbeta._errors import AccuracyWarning
+from mvbeta._sampling import log_gammas
 from mvbeta._types import Array, Bits, Values
 
 REPLICATES = 32  # independent means, from which the standard error comes
@@ -32,7 +33,7 @@ class Estimate(NamedTuple):
     stderr: Values
 
 
-def _log_gammas(weights: Array, count: int, rng: np.random.Generator) -> Iterator[Array]:
+def _replicate(weights: Array, count: int, rng: np.random.Generator) -> Iterator[Array]:
     """One replicate, in blocks of rows. In logs, because small weights underflow."""
     from scipy.special import gammaincinv, gammaln
 
@@ -48,7 +49,7 @@ def _log_gammas(weights: Array, count: int, rng: np.random.Generator) -> Iterato
     rows = max(1, _WORK // 4 // len(weights))
     for first in range(0, count, rows):
         shape = (min(rows, count - first), len(weights))
-        yield np.log(rng.gamma(weights + 1, size=shape)) - rng.exponential(size=shape) / weights
+        yield log_gammas(weights, shape, rng)
 
 
 def _regroup(blocks: Iterator[Array], rows: int) -> Iterator[Array]:
@@ -166,7 +167,7 @@ def _average(
 ) -> tuple[float, float, bool]:
     """The mean weight, its standard error, and whether that can be trusted."""
     count = 2 ** max(0, math.ceil(math.log2(n / REPLICATES)))
-    blocks = (block for _ in range(REPLICATES) for block in _log_gammas(weights, count, rng))
+    blocks = (block for _ in range(REPLICATES) for block in _replicate(weights, count, rng))
     regrouped = _regroup(blocks, max(1, _WORK // (len(weights) * dim)))
     logs = np.concatenate([log_weights(block) for block in regrouped]).reshape(REPLICATES, count)
     failed = ~(logs < np.inf)

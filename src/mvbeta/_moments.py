@@ -51,6 +51,11 @@ def table_correlation(weights: Array, bits: Bits) -> Array:
     return np.asarray(corr)
 
 
+def pair_correlation(cov: Array) -> Array:
+    """The correlation matrix of a 2 x 2 covariance matrix."""
+    return np.where(np.eye(2, dtype=bool), 1.0, cov / np.sqrt(np.diag(cov)).prod())
+
+
 def _climb(weights: NDArray[Any], values: NDArray[Any], order: Sequence[int], unit: int) -> Any:
     """E prod_i Z_i^order_i for Z_i = sum_c values[c, i] G_c, with G_c ~ Gamma(weights[c] / unit).
 

@@ -22,6 +22,7 @@ from mvbeta import (
     _trivariate,
 )
 from mvbeta._conditional import Conditional
+from mvbeta._density import from_log
 from mvbeta._estimates import Estimate
 from mvbeta._parallel import as_workers
 from mvbeta._results import Interval, MomentFit
@@ -237,8 +238,7 @@ class MultivariateBeta(Stored):
 
         It warns where that cannot be assured. For k > 3 use `pdf_estimate`.
         """
-        with np.errstate(over="ignore", under="ignore"):
-            return np.exp(self.logpdf(points, workers=workers))
+        return from_log(self.logpdf(points, workers=workers))
 
     def cdf(self, points: ArrayLike, /, *args: Any, **options: Any) -> Values:
         """Deterministic only for k = 2; otherwise use `cdf_estimate`."""

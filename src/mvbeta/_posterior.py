@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core, _counts, _density, _halves, _inputs
+from mvbeta._density import from_log
 from mvbeta._mixture import PosteriorSampler
+from mvbeta._moments import pair_correlation
 from mvbeta._parallel import as_workers
 from mvbeta._results import Interval
 from mvbeta._storage import Stored
@@ -84,7 +86,7 @@ class Posterior(Stored):
 
     def corr(self) -> Array:
         """The posterior correlation matrix."""
-        return np.where(np.eye(2, dtype=bool), 1.0, self.cov() / self.std().prod())
+        return pair_correlation(self.cov())
 
     def prob_greater(self) -> np.float64:
         """The posterior probability that X > Y."""
@@ -106,8 +108,7 @@ class Posterior(Stored):
 
     def pdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
         """The density. Arguments as for `logpdf`."""
-        with np.errstate(over="ignore", under="ignore"):
-            return np.exp(self.logpdf(x, y, workers=workers))
+        return from_log(self.logpdf(x, y, workers=workers))
 
     @cached_property
     def _sampler(self) -> PosteriorSampler:

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core, _counts, _data, _halves, _inputs, _likelihood, _mixture, _optimise
+from mvbeta._density import from_log
+from mvbeta._moments import pair_correlation
 from mvbeta._storage import Stored
 from mvbeta._types import Array, Seed, Size, Values
 
@@ -109,8 +111,7 @@ class Predictive(Stored):
 
     def pmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
         """The probability of the counts. Arguments as for `logpmf`."""
-        with np.errstate(under="ignore"):
-            return np.exp(self.logpmf(x, y))
+        return from_log(self.logpmf(x, y))
 
     def rvs(
         self, size: Size = 1, random_state: Seed = None, *, rng: Seed = None, workers: int = 1
@@ -141,7 +142,7 @@ class Predictive(Stored):
         """The correlation matrix of the counts."""
         if not self.trials.all():
             raise ValueError("an arm with no trials is constant, so it has no correlation")
-        return np.where(np.eye(2, dtype=bool), 1.0, self.cov() / self.std().prod())
+        return pair_correlation(self.cov())
 
     def moment(self, order: Sequence[int]) -> np.float64:
         """The raw mixed moment of the counts, through their factorial moments."""

@@ -19,6 +19,12 @@ def inside_unit(values: Array) -> Array:
     return np.clip(values, limits.tiny, 1 - limits.epsneg)
 
 
+def log_gammas(shapes: Array, size: tuple[int, ...], generator: Any) -> Array:
+    """Logs of gamma variates, with `shapes` broadcast to `size`. Small shapes would underflow."""
+    boosted = np.log(generator.gamma(shapes + 1, size=size))
+    return np.asarray(boosted - generator.exponential(size=size) / shapes)
+
+
 class Sampler:
     """Sums of Dirichlet cells by component. A component may be constant."""
 

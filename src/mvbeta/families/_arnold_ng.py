@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core, _inputs, _optimise
+from mvbeta._sampling import log_gammas
 from mvbeta._types import Array
 from mvbeta.families import _gammas
 from mvbeta.families._base import Family, starting_betas
@@ -64,7 +65,7 @@ class ArnoldNg(Family):
         return np.exp(_gammas.checked(self.alpha, _gammas.CDF, x, y))
 
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
-        logs = _gammas.log_draws(self.alpha, count, generator)
+        logs = log_gammas(self.alpha[:, None], (5, count), generator)
         sums = np.array([np.logaddexp(*logs[row > 0]) for row in _SUMS])
         x, y = Share.from_logit(sums[::2] - sums[1::2]).value
         return x, y

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _data, _fitting, _inputs, _optimise
+from mvbeta._density import from_log
+from mvbeta._moments import pair_correlation
 from mvbeta._parallel import as_workers, map_points
 from mvbeta._results import LikelihoodFit
 from mvbeta._sampling import inside_unit
@@ -108,8 +110,7 @@ class Family(Stored, ABC):
 
     def pdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
         """The density. Arguments as for `logpdf`."""
-        with np.errstate(over="ignore", under="ignore"):
-            return np.exp(self.logpdf(x, y, workers=workers))
+        return from_log(self.logpdf(x, y, workers=workers))
 
     def cdf(
         self,
@@ -168,7 +169,7 @@ class Family(Stored, ABC):
 
     def corr(self) -> Array:
         """The Pearson correlation matrix."""
-        return np.where(np.eye(2, dtype=bool), 1.0, self._known_covariance / self.std().prod())
+        return pair_correlation(self.cov())
 
     def marginal(self, index: int) -> Any:
         """One component, as a frozen scipy.stats distribution."""

@@ -1,7 +1,6 @@
-"""Ratios of sums of independent gamma variates: their draws, moments and compiled integrals."""
+"""Ratios of sums of independent gamma variates: their moments and compiled integrals."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,15 +17,6 @@ _PIECE = 4  # points between looks at Ctrl-C
 _STEP = 0.3  # in the log of a Laplace variable: the error is about exp(-pi^2 / step)
 _DECAY = 36.0
 _LONGEST_TAIL = 340.0  # two such factors do not overflow
-
-
-def log_draws(shapes: Array, count: int, generator: Any) -> Array:
-    """Logs of gamma variates, a row for each shape. Small shapes would underflow otherwise."""
-    column, size = shapes[:, None], (len(shapes), count)
-    logs = (
-        np.log(generator.gamma(column + 1, size=size)) - generator.exponential(size=size) / column
-    )
-    return np.asarray(logs)
 
 
 def product_moment(shapes: Array, tops: ArrayLike, bottoms: ArrayLike) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 
 from mvbeta import _inputs
 from mvbeta._optimise import Optimum
+from mvbeta._sampling import log_gammas
 from mvbeta._types import Array
 from mvbeta.families import _gammas
 from mvbeta.families._base import Family, maximise, starting_betas
@@ -82,7 +83,7 @@ class LibbyNovick(Family):
         )
 
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
-        logs = _gammas.log_draws(self._shapes, count, generator)
+        logs = log_gammas(self._shapes[:, None], (3, count), generator)
         x, y = Share.from_logit(logs[1:] - logs[0] - np.log([[self.lambda1], [self.lambda2]])).value
         return x, y
 
