@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from mvbeta import (
     _core,
+    _count_fit,
     _counts,
     _data,
     _density,
@@ -15,7 +16,6 @@ from mvbeta import (
     _halves,
     _inputs,
     _likelihood,
-    _predictive,
     _probability,
     _shape,
 )
@@ -199,7 +199,7 @@ class BivariateBeta(MultivariateBeta):
         at 0% or 100% need no correction.
         """
         hits, sizes = _counts.as_binomials(successes, trials, 2)
-        optimum, status = _predictive.fit_counts(hits, sizes)
+        optimum, status = _count_fit.fit_counts(hits, sizes)
         _core.report(status, _halves.ASSURED)
         return CountFit(cls(optimum.point), *_fitting.findings(optimum), hits, sizes)
 
