@@ -15,7 +15,8 @@ extern "C" void boost_logpdf(long n, const double *points, const double *alpha, 
             log_beta = std::lgamma(alpha[0]) + std::lgamma(alpha[1]) + std::lgamma(alpha[2]) +
                        std::lgamma(alpha[3]) - std::lgamma(total);
         double x = points[2 * i], y = points[2 * i + 1];
-        double high = std::max(x, y), low = std::min(x, y), excess = (high - 1) + low;
+        double high = std::max(x, y), low = std::min(x, y);
+        double excess = low < 0.25 ? (high - 1) + low : (high - 0.5) + (low - 0.5);
         double w = std::min(low, 1 - high), p = std::abs(excess), q = high - low;
         double a = alpha[excess < 0 ? 0 : 3], c = alpha[excess < 0 ? 3 : 0];
         double b = alpha[x < y ? 1 : 2], e = alpha[x < y ? 2 : 1];

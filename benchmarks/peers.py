@@ -35,7 +35,8 @@ def boost(points: np.ndarray, alpha: np.ndarray) -> np.ndarray:
 def _fold(points: np.ndarray, alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows (w, p, q, a, b, c, e), and the log of the factor outside the integral."""
     alpha, (low, high) = np.broadcast_to(alpha, (len(points), 4)), np.sort(points, axis=1).T
-    excess, w = high - 1 + low, np.minimum(low, 1 - high)
+    excess = np.where(low < 0.25, (high - 1) + low, (high - 0.5) + (low - 0.5))
+    w = np.minimum(low, 1 - high)
     a, c = np.where(excess < 0, alpha.T[[0, 3]], alpha.T[[3, 0]])
     b, e = np.where(points[:, 0] < points[:, 1], alpha.T[[1, 2]], alpha.T[[2, 1]])
     log_beta = special.gammaln(alpha).sum(axis=1) - special.gammaln(alpha.sum(axis=1))

@@ -48,11 +48,10 @@ static double beta_cdf(mvb_beta beta, mvb_share x, mvb_status *status) {
 /* P(Y <= y | X = x), with both strictly inside. */
 static double conditional(const mvb_model *model, mvb_share x, mvb_share y, mvb_status *status) {
     mvb_model exchanged = mvb_transformed(model, MVB_EXCHANGE);
-    mvb_beta given = marginal(model, 0);
     mvb_integral line;
+    mvb_model_condition(&exchanged, 1);
     *status |= mvb_along_line(&exchanged, MVB_ZERO, y, x, NULL, -INFINITY, NULL, &line);
-    double log_density = mvb_beta_log_kernel(&given, x.value, x.rest) - log(x.value) - log(x.rest);
-    return exp(fmin(line.log_value - log_density, 0));
+    return exp(fmin(line.log_value, 0));
 }
 
 /* With Y = 1 - X, the chance that X lies between 1 - y and x. */

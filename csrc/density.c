@@ -8,8 +8,9 @@
 
 static void check_weights(mvb_model *model, const double alpha[4]) {
     double total = alpha[0] + alpha[1] + alpha[2] + alpha[3];
-    model->zeros = 0;
+    model->zeros = model->given = 0;
     model->status = MVB_OK;
+    memset(model->constant, 0, sizeof model->constant);
     for (int i = 0; i < 4; i++) {
         double weight = model->alpha[i] = alpha[i];
         if (!(weight >= 0 && isfinite(total))) {
@@ -32,7 +33,6 @@ static void check_weights(mvb_model *model, const double alpha[4]) {
 
 void mvb_model_init(mvb_model *model, const double alpha[4]) {
     check_weights(model, alpha);
-    memset(model->constant, 0, sizeof model->constant);
     if (model->zeros)
         return;
     mvb_batch batch;
@@ -46,7 +46,8 @@ void mvb_model_init(mvb_model *model, const double alpha[4]) {
 
 mvb_point mvb_fold(double x, double y) {
     double high = x > y ? x : y, low = x > y ? y : x;
-    double excess = (high - 1) + low; /* exact wherever it is small */
+    /* Exact wherever it is small: x - 1 is exact only from 1/2 up, and x - 1/2 from 1/4 up. */
+    double excess = low < 0.25 ? (high - 1) + low : (high - 0.5) + (low - 0.5);
     mvb_point point = {excess < 0 ? low : 1 - high, fabs(excess), high - low,
                        (excess >= 0) * MVB_SUM_HIGH + (x >= y) * MVB_X_HIGH};
     if (isnan(x) || isnan(y))
@@ -75,7 +76,7 @@ double mvb_log_dirichlet(int n, const double *weight, const double *cell) {
     return vanishing > 0 ? -INFINITY : vanishing < 0 ? INFINITY : sum;
 }
 
-static double log_gamma(double a) {
+double mvb_log_gamma(double a) {
     double pivot = fmax(a, 1);
     return a * log(pivot) - pivot - mvb_kernel->gamma_rest(a);
 }
@@ -86,11 +87,12 @@ static double at_corner(double alone, double full, double b, double e) {
     double power = alone + b + e - 2;
     if (power != 0)
         return power > 0 ? -INFINITY : INFINITY;
-    return log(full) + log1p(full) + log_gamma(b + e - 1) - log_gamma(b) - log_gamma(e);
+    return log(full) + log1p(full) + mvb_log_gamma(b + e - 1) - mvb_log_gamma(b) - mvb_log_gamma(e);
 }
 
 /* With one weight at 0, t is 0 or 1 and the other three cells are Dirichlet. */
-static void with_zero_weight(const double weight[4], mvb_point at, mvb_values *out, int k) {
+static void with_zero_weight(const mvb_model *model, const double weight[4], mvb_point at,
+                             mvb_values *out, int k) {
     int zero = 0, kept = 0;
     while (weight[zero] > 0)
         zero++;
@@ -105,13 +107,25 @@ static void with_zero_weight(const double weight[4], mvb_point at, mvb_values *o
     }
     out->mean_t[k] = t;
     out->mean_u[k] = 1 - t;
-    out->log_density[k] = cell[zero] > 0 ? -INFINITY : mvb_log_dirichlet(3, weights, cells);
+    if (cell[zero] > 0)
+        out->log_density[k] = -INFINITY;
+    else if (model->given)
+        out->log_density[k] = mvb_conditional_on_face(model, at.triangle, zero, cell);
+    else
+        out->log_density[k] = mvb_log_dirichlet(3, weights, cells);
+}
+
+/* The rounded sum is meant, so that 0.1 + 0.9 is 1; but 1 and a tiny weight are more than 1. */
+static int diverges(double a, double opposite) {
+    return a + opposite <= 1 && fmax(a, opposite) < 1;
 }
 
 /* Fills entry k and returns 1 if the point needs no quadrature. */
-static int closed_form(const double weight[4], int zeros, mvb_point at, mvb_values *out, int k) {
+static int closed_form(const mvb_model *model, const double weight[4], mvb_point at,
+                       mvb_values *out, int k) {
+    int zeros = model->zeros;
     double a = weight[0], b = weight[1], c = weight[2], e = weight[3];
-    int ridge = (at.p == 0 && a + c <= 1) || (at.q == 0 && b + e <= 1);
+    int ridge = (at.p == 0 && diverges(a, c)) || (at.q == 0 && diverges(b, e));
     if (!zeros && at.w > 0 && !ridge)
         return 0;
     out->mean_t[k] = out->mean_u[k] = 0;
@@ -122,26 +136,30 @@ static int closed_form(const double weight[4], int zeros, mvb_point at, mvb_valu
     else if (at.w < 0)
         out->log_density[k] = -INFINITY;
     else if (zeros)
-        with_zero_weight(weight, at, out, k);
+        with_zero_weight(model, weight, at, out, k);
     else if (ridge)
         out->log_density[k] = INFINITY;
     else if (at.p == 0 || at.q == 0)
         out->log_density[k] = at.q == 0 ? at_corner(a, c, b, e) : at_corner(b, e, a, c);
+    else if (model->given && a + b == 1)
+        out->log_density[k] = mvb_conditional_on_edge(model, at);
     else /* on an edge the two vanishing cells merge */
         out->log_density[k] =
             mvb_log_dirichlet(3, (double[]){a + b, c, e}, (double[]){0, at.p, at.q});
     return 1;
 }
 
-static void put(mvb_batch *batch, int at, mvb_point point, const double weight[4],
-                double constant) {
+static void put(mvb_batch *batch, int at, const mvb_model *model, mvb_point point,
+                const double weight[4]) {
     batch->w[at] = point.w;
     batch->p[at] = point.p;
     batch->q[at] = point.q;
-    batch->constant[at] = constant;
+    batch->constant[at] = model->constant[point.triangle];
     for (int i = 0; i < 4; i++)
         batch->weight[i][at] = weight[i];
     batch->out.log_density[at] = batch->out.mean_t[at] = batch->out.mean_u[at] = 0;
+    if (model->given)
+        mvb_scale_to_faces(model, point, batch, at);
 }
 
 /* `varying` models are one a point, and come without their constants. */
@@ -156,9 +174,8 @@ static mvb_status evaluate(const mvb_model *models, int varying, int n, const mv
         for (int i = 0; i < 4; i++)
             weight[i] = model->alpha[mvb_cell(points[k].triangle, i)];
         status |= model->status;
-        if (!closed_form(weight, model->zeros, points[k], out, k)) {
-            put(&batch, count, points[k], weight,
-                varying ? 0 : model->constant[points[k].triangle]);
+        if (!closed_form(model, weight, points[k], out, k)) {
+            put(&batch, count, model, points[k], weight);
             origin[count++] = k;
         }
     }
@@ -171,8 +188,9 @@ static mvb_status evaluate(const mvb_model *models, int varying, int n, const mv
     for (int i = 0; i < 4; i++)
         weight[i] = batch.weight[i][last];
     for (int at = count; at % MVB_WIDEST; at++)
-        put(&batch, at, points[origin[last]], weight, batch.constant[last]);
+        put(&batch, at, models + origin[last] * varying, points[origin[last]], weight);
     batch.count = count;
+    batch.scaled = models->given;
     if (what == MVB_LOGS)
         memset(&batch.out, 0, sizeof batch.out);
     if (varying)

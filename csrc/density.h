@@ -28,6 +28,17 @@ mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, 
 /* The log of a Dirichlet density, accurate for large weights, with its limit where cells are 0. */
 double mvb_log_dirichlet(int n, const double *weight, const double *cell);
 
+double mvb_log_gamma(double a);
+
+/* For a model that is conditioned (conditional.c): the folded cell on the same face as cell i; what
+ * entry k of a batch still needs; the log density when one weight is 0; and its finite limit on an
+ * edge, where the vanishing cells' weights sum to 1. */
+int mvb_partner(const mvb_model *model, int triangle, int i);
+void mvb_scale_to_faces(const mvb_model *model, mvb_point at, mvb_batch *batch, int k);
+double mvb_conditional_on_face(const mvb_model *model, int triangle, int zero,
+                               const double cell[4]);
+double mvb_conditional_on_edge(const mvb_model *model, mvb_point at);
+
 static inline double mvb_at(mvb_column column, size_t i) {
     return column.data[(ptrdiff_t)i * column.stride];
 }

@@ -16,6 +16,7 @@
 #define MVB_TWO_PI 6.283185307179586
 #define MVB_WIDEST 8 /* lanes in the widest vector */
 #define MVB_BATCH 64
+#define MVB_CELL_FLOOR 2.938735877055719e-39 /* 2^-128: smaller cells are scaled up to this */
 
 /* What a density evaluation gives besides the log density. */
 typedef enum { MVB_PLAIN, MVB_MEAN_T, MVB_LOGS } mvb_want;
@@ -26,10 +27,13 @@ typedef struct {
     double mean_log[4][MVB_BATCH], cov_log[10][MVB_BATCH]; /* the lower triangle, by rows */
 } mvb_values;
 
-/* Folded points with w > 0 and a finite density, and their positive weights a, b, c, e. */
+/* Folded points with w > 0 and a finite density, and their positive weights a, b, c, e. If
+ * `scaled`, the caller gives each cell's `ratio` (see kernels/density.h), and `constant` is the
+ * whole offset. */
 typedef struct {
-    int count;
+    int count, scaled;
     double w[MVB_BATCH], p[MVB_BATCH], q[MVB_BATCH], weight[4][MVB_BATCH], constant[MVB_BATCH];
+    double ratio[4][MVB_BATCH];
     mvb_values out;
 } mvb_batch;
 

@@ -51,6 +51,20 @@ mvb_model mvb_transformed(const mvb_model *model, int how) {
     return result;
 }
 
+/* Scales up those of w, p and q that are tiny, and returns the density's degree in them. */
+static double move_out(const piece *p, double size[3]) {
+    int tiny[4] = {1, 1, size[1] < 1e-100 * MAGNIFY, size[2] < 1e-100 * MAGNIFY};
+    double degree = -1 - tiny[2] - tiny[3];
+    for (int i = 0; i < 4; i++) {
+        /* A conditional density does not feel the weights of a face that is scaled as a whole. */
+        int whole_face = p->model->given && tiny[mvb_partner(p->model, p->triangle, i)];
+        degree += tiny[i] * (whole_face ? 0.5 : p->weight[i]);
+    }
+    for (int i = 0; i < 3; i++)
+        size[i] *= tiny[i + 1] ? 0x1p200 : 1;
+    return degree;
+}
+
 /* The point at this distance from one end; its log density holds what moving it out took away. */
 static sample place(const piece *p, int end, double near, double log_near) {
     double far = 1 - near, d[DISTANCES];
@@ -61,11 +75,7 @@ static sample place(const piece *p, int end, double near, double log_near) {
     w = w < p->nearest_y * MAGNIFY ? w : p->nearest_y * MAGNIFY;
     double size[3] = {w, d[FROM_ANTIDIAGONAL], d[FROM_DIAGONAL]}, moved = 0;
     if (w < TOO_NEAR * MAGNIFY)
-        for (int i = 0; i < 3; i++)
-            if (size[i] < 1e-100 * MAGNIFY) {
-                size[i] *= 0x1p200;
-                moved += (i ? p->weight[i + 1] : p->weight[0] + p->weight[1]) - 1;
-            }
+        moved = move_out(p, size);
     mvb_point point = {size[0] / MAGNIFY, size[1] / MAGNIFY, size[2] / MAGNIFY, p->triangle};
     return (sample){-moved * 200 * LOG_TWO,
                     {0, 0},

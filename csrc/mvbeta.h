@@ -31,6 +31,7 @@ typedef struct {
     double alpha[4];
     double constant[4]; /* the kernel's normaliser in each triangle of the square */
     int zeros;          /* weights that are 0; invalid weights count as 4 */
+    int given;          /* 0, or what turns a cell's index into the other's on its face */
     mvb_status status;
 } mvb_model;
 
@@ -46,6 +47,12 @@ mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x
  * covariance. Rows are only meaningful where the log density is finite, inside the square. */
 mvb_status mvb_log_cell_moments(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
                                 double *out);
+
+/* conditional.c */
+
+/* Makes the model's density that of the other coordinate, given x (axis 0) or y strictly inside
+ * (0, 1). The result is for densities only. */
+void mvb_model_condition(mvb_model *model, int axis);
 
 /* tiles.c: polynomial patches of the log density where a large batch has many points. */
 

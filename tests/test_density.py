@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
-from mvbeta import AccuracyWarning, BivariateBeta, bivariate_logpdf, bivariate_pdf
+from mvbeta import AccuracyWarning, BivariateBeta, bivariate_logpdf, bivariate_pdf, scalar
 
 CELLS = ("a11", "a10", "a01", "a00")
 WORKLOADS = [(4.7, 3.5, 2.1, 3.7), (0.5, 0.7, 0.4, 0.9), (0.1, 10, 2, 0.3), (40, 25, 60, 120)]
@@ -134,6 +134,54 @@ def test_edges_ridges_and_outside():
     assert level.pdf(0.0, 0.3) == pytest.approx(5 * stats.beta.pdf(0.3, 2, 3), rel=1e-13)
     corner = BivariateBeta([0.5, 0.75, 0.75, 3])
     assert corner.pdf(0.0, 0.0) == pytest.approx(corner.pdf(1e-200, 1e-200), rel=1e-12)
+
+
+def test_the_distance_to_a_diagonal_is_exact_below_the_centre():
+    d, point = BivariateBeta([0.2, 0.7, 1.5, 0.3]), [0.4999999999999, 0.4999999999997]
+    assert_allclose([d.logpdf(point), d.logpdf([point] * 5000)[0]], 13.645514073371102, rtol=1e-12)
+
+
+def test_a_tiny_weight_beside_a_weight_of_one_makes_no_ridge():
+    # The density of U00 alone is 6e-20 / U00, and U00 = U11 on this diagonal.
+    assert BivariateBeta([1, 1, 1, 1e-20]).pdf(0.25, 0.75) == pytest.approx(2, rel=1e-12)
+    assert BivariateBeta([0.1, 1, 1, 0.9]).pdf(0.25, 0.75) == np.inf
+
+
+@pytest.mark.parametrize("shift", [1, 33, 5000, -1])
+@pytest.mark.parametrize("argument", [0, 1, 2])
+def test_the_output_may_overlap_an_input(shift, argument, rng):
+    n, alpha = 100_000, (0.5, 0.7, 0.4, 0.9)
+    args = [*BivariateBeta(alpha).rvs(n, rng).T, *alpha]
+    expected, memory = bivariate_pdf(*args), np.zeros(n + 10_000)
+    memory[5000 + shift :][:n] = args[argument]
+    args[argument] = memory[5000 + shift :][:n]
+    assert_array_equal(bivariate_pdf(*args, out=memory[5000:][:n]), expected)
+
+
+def test_a_ufunc_warns_once_a_call():
+    x = np.linspace(0.1, 0.9, 20000, dtype=np.float32)
+    with pytest.warns(AccuracyWarning) as caught:
+        for where in (np.arange(len(x)) % 2 == 0, True):
+            bivariate_pdf(x, 0.4, 1e12, 0, 1, 1, where=where, out=np.empty(len(x)))
+    assert [warning.filename for warning in caught] == [__file__] * 2
+
+
+def test_a_ufunc_keeps_the_flags_that_numpy_raised():
+    x = np.full(30000, 0.3)
+    x[0] = 1e-300  # a density that overflows a float32, in the first of several buffers
+    with pytest.warns(RuntimeWarning, match="overflow"):
+        bivariate_pdf(x, 0.4, 0.1, 0.1, 1, 1, out=np.empty(len(x), dtype=np.float32))
+
+
+@pytest.mark.parametrize("alpha", [(4.7, 3.5, 2.1, 3.7), (0.1, 0.2, 0.3, 0.1), (1e4, 0, 0.01, 3)])
+def test_no_call_leaves_floating_point_flags(alpha):
+    d, ticks = BivariateBeta(alpha), [0.0, 1e-300, 0.25, 0.5, 0.75, 1.0]
+    x, y = np.array(ticks)[:, None], np.array(ticks)
+    with np.errstate(all="raise"):  # np.vectorize looks at the flags after its loop
+        for method in ("pdf", "logpdf", "cdf"):
+            expected, function = getattr(d, method)(x, y), getattr(scalar, f"bivariate_{method}")
+            assert_array_equal(np.vectorize(getattr(d, method))(x, y), expected)
+            assert_array_equal(np.vectorize(function)(x, y, *alpha), expected)
 
 
 def test_ufunc_conventions():

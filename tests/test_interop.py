@@ -43,6 +43,10 @@ def test_numba():
         lambda x: (scalar.bivariate_pdf(x, x, 1, 1, 1, 1), mvbeta.bivariate_cdf(x, x, 1, 1, 1, 1))
     )
     assert both(0.5) == pytest.approx((3, 0.25))
+    ridged = numba.vectorize(["f8(f8)"])(lambda x: scalar.bivariate_pdf(x, 0.5, 0.2, 0.7, 1, 0.3))
+    x = np.linspace(0, 1, 9)
+    with np.errstate(all="raise"):
+        assert_allclose(ridged(x), mvbeta.bivariate_pdf(x, 0.5, 0.2, 0.7, 1, 0.3))
 
 
 def test_dask_and_xarray(rng):

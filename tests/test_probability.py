@@ -75,6 +75,24 @@ def test_light_boxes_keep_their_digits():
         assert box * 2**46 == pytest.approx(D.pdf(centre), rel=1e-7)
 
 
+def test_a_box_whose_density_overflows():
+    d, low, high = BivariateBeta([0.1, 0.2, 0.1, 2]), np.array([1, 5]), np.array([1.1, 5.1])
+    near, far = (d.cdf(scale * high, lower_limit=scale * low) for scale in (1e-262, 1e-62))
+    assert near == pytest.approx(far * 1e-200**0.4, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("value", [1e-10, 1e-60, 1e-300])
+def test_a_conditional_far_in_the_tail_of_what_is_given(value):
+    given = BivariateBeta([9e4, 9e4, 5, 5]).conditional(0, value)
+    assert given.cdf(0.5) == pytest.approx(0.5, abs=1e-13)
+    assert given.pdf(0.5) == pytest.approx(630 / 256 / (1 - value), rel=1e-13)
+
+
+def test_a_conditional_density_with_a_finite_limit_on_an_edge():
+    given = BivariateBeta([0.25, 9e4, 0.75, 3]).conditional(0, 1e-10)
+    assert given.logpdf(0) == pytest.approx(given.logpdf(1e-100), rel=1e-13)
+
+
 @pytest.mark.parametrize("alpha", [(4.7, 3.5, 2.1, 3.7), (1.5, 0.7, 0.4, 0.9), (300, 20, 1, 90)])
 @pytest.mark.parametrize("index", [0, 1])
 def test_conditional_against_its_two_betas(alpha, index):

@@ -20,9 +20,8 @@
 #define LEADING_ERROR 2e-7
 #define NEGLIGIBLE 1e-13 /* a tail ends after a block that bounds its share by this */
 #define PURE_TAIL 200.0  /* beyond this |z| the log integrand is a straight line */
-#define CELL_FLOOR 2.938735877055719e-39 /* 2^-128: smaller cells are scaled up to this */
-#define NODES GROUP                      /* nodes in a block */
-#define MAX_BLOCKS 4096 /* on one side; the smallest weights need 400 at the first step */
+#define NODES GROUP      /* nodes in a block */
+#define MAX_BLOCKS 4096  /* on one side; the smallest weights need 400 at the first step */
 #define MAX_HALVINGS 4
 #define MAX_NEWTON_STEPS 60
 /* With weights far above the assured range rounding hides the peak, and no rule is run. */
@@ -53,7 +52,7 @@ typedef struct {
 MVB_INLINE vd less_one(vd a, vd b) { return v_add(v_sub(v_max(a, b), V_ONE), v_min(a, b)); }
 
 MVB_INLINE vd log_floored(vd cell) {
-    return v_log(v_min(v_mul(v_min(cell, V_ONE), v_set(1 / CELL_FLOOR)), V_ONE));
+    return v_log(v_min(v_mul(v_min(cell, V_ONE), v_set(1 / MVB_CELL_FLOOR)), V_ONE));
 }
 
 MVB_INLINE void load_integrand(integrand *f, const mvb_batch *batch, int at) {
@@ -73,18 +72,23 @@ MVB_INLINE void load_integrand(integrand *f, const mvb_batch *batch, int at) {
     vd w = v_load(batch->w + at), p = v_load(batch->p + at), q = v_load(batch->q + at);
     vd size[4] = {w, w, v_add(p, w), v_add(q, w)};
     /* The floor only keeps subnormals out: a share this small is lost beside the other. */
-    f->wp = v_max(v_div(w, size[2]), v_set(CELL_FLOOR));
-    f->wq = v_max(v_div(w, size[3]), v_set(CELL_FLOOR));
+    f->wp = v_max(v_div(w, size[2]), v_set(MVB_CELL_FLOOR));
+    f->wq = v_max(v_div(w, size[3]), v_set(MVB_CELL_FLOOR));
     f->p = v_div(p, size[2]);
     f->q = v_div(q, size[3]);
     f->slope[0] = v_select(v_lt(V_ZERO, p), f->a, f->merged_a);
     f->slope[1] = v_select(v_lt(V_ZERO, q), f->b, f->merged_b);
 
+    if (batch->scaled) {
+        EACH(4) f->ratio[i] = v_load(batch->ratio[i] + at);
+        f->offset = v_load(batch->constant + at);
+        return;
+    }
     total = v_max(total, V_ONE);
     for (int i = 0; i < 4; i++)
-        f->ratio[i] = v_div(v_mul(total, v_max(size[i], v_set(CELL_FLOOR))), f->pivot[i]);
-    f->offset = v_sub(v_load(batch->constant + at), v_log(v_max(w, v_set(CELL_FLOOR))));
-    if (m_bits(v_lt(w, v_set(CELL_FLOOR)))) {
+        f->ratio[i] = v_div(v_mul(total, v_max(size[i], v_set(MVB_CELL_FLOOR))), f->pivot[i]);
+    f->offset = v_sub(v_load(batch->constant + at), v_log(v_max(w, v_set(MVB_CELL_FLOOR))));
+    if (m_bits(v_lt(w, v_set(MVB_CELL_FLOOR)))) {
         vd lost = v_mul(less_one(f->a, f->b), log_floored(w));
         lost = v_fma(f->power_c, log_floored(size[2]), lost);
         f->offset = v_add(f->offset, v_fma(f->power_e, log_floored(size[3]), lost));
@@ -268,7 +272,7 @@ MVB_INLINE void store_logs(mvb_batch *batch, int at, vm open, const integrand *f
     vd size[4] = {w, w, v_add(w, v_load(batch->p + at)), v_add(w, v_load(batch->q + at))};
     for (int i = 0, k = 0; i < 4; i++) {
         mean[i] = v_div(s->logs[i], s->value);
-        vd unit = v_log(v_div(v_max(size[i], v_set(CELL_FLOOR)), f->ratio[i]));
+        vd unit = v_log(v_div(v_max(size[i], v_set(MVB_CELL_FLOOR)), f->ratio[i]));
         store_where(open, batch->out.mean_log[i] + at,
                     v_add(v_add(mean[i], unit), log_floored(size[i])));
         for (int j = 0; j <= i; j++, k++)

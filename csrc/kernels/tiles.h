@@ -14,7 +14,9 @@ static void locate(const mvb_grid *grid, mvb_places *places) {
         EACH(2) {
             vd x = v_load(places->u + at + i * LANES), y = v_load(places->v + at + i * LANES);
             vd high = v_max(x, y), low = v_min(x, y), below_one = v_sub(V_ONE, high);
-            vd excess = v_sub(low, below_one), w = v_min(low, below_one);
+            vd middle = v_add(v_shift(high, -0.5), v_shift(low, -0.5)); /* as in mvb_fold */
+            vd excess = v_select(v_lt(low, v_set(0.25)), v_sub(low, below_one), middle);
+            vd w = v_min(low, below_one);
             vd p = v_abs(excess), q = v_sub(high, low), per_w = v_div(V_ONE, w);
             usable[i] = m_and(m_and(v_lt(v_set(NEAREST_EDGE), w), v_lt(V_ZERO, x)),
                               v_lt(V_ZERO, v_min(p, q)));

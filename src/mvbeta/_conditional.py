@@ -123,9 +123,9 @@ class BivariateConditional(Conditional):
     def logpdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
         """The log of the conditional density."""
         z, y = self._with_value(y)
-        joint, inside = self._given_first, np.where((z == 0) | (z == 1), 0.5, z)
-        out = _density.density(joint._density_model, inside, y, True, as_workers(workers))
-        out -= _density.beta_logpdf(inside, joint._margins[0][0], joint._margins[1][0])
+        model = self._given_first._density_model.given_x()
+        inside = np.where((z == 0) | (z == 1), 0.5, z)
+        out = _density.density(model, inside, y, True, as_workers(workers))
         return self._fill_ends("logpdf", z, y, out)
 
     def pdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
@@ -154,16 +154,17 @@ class BivariateConditional(Conditional):
         from scipy.optimize.elementwise import find_root
         from scipy.special import expit
 
-        statuses = {0}
+        status = 0
 
         def excess(logit: Array, z: Array, tail: Array) -> Array:
-            values, status = self._tail(z, expit(logit), upper, workers)
-            statuses.add(status)
+            nonlocal status
+            values, part = self._tail(z, expit(logit), upper, workers)
+            status |= part
             return np.asarray((values - tail) / (values + tail))
 
         with np.errstate(all="ignore"):
             root = find_root(excess, _LOGIT_RANGE, args=(z, tail), tolerances={"xatol": 1e-15})
-        _core.report(max(statuses), _core.CDF_RANGE, 3)
+        _core.report(status, _core.CDF_RANGE, 3)
         return np.asarray(expit(root.x))
 
     def ppf(self, q: ArrayLike, *, workers: int = 1) -> Values:

@@ -33,12 +33,14 @@ def _by_gauss(model: _core.Model, limits: Array, workers: int) -> Array:
     clear = (np.minimum(abs(x - y), abs(x + y - 1)) > 2 * half.sum(axis=1)) & (
         np.minimum(centre, 1 - centre) > 2 * half
     ).all(axis=1)
-    out, masses = np.full(len(limits), np.nan), []
+    clear &= (half >= np.finfo(float).tiny).all(axis=1)
+    out, masses, log_area = np.full(len(limits), np.nan), [], np.log(half[clear]).sum(axis=1)
     for nodes, weights in _GAUSS_RULES:
         grid = centre[clear, :, None] + half[clear, :, None] * nodes
         at = np.broadcast_arrays(grid[:, 0, :, None], grid[:, 1, None, :])
-        values = _density.density(model, at[0], at[1], False, workers)
-        masses.append((values * np.outer(weights, weights)).sum((1, 2)) * half[clear].prod(axis=1))
+        # In logs, since near a corner the density can overflow while the area underflows.
+        logs = _density.density(model, at[0], at[1], True, workers) + log_area[:, None, None]
+        masses.append((_density.from_log(logs) * np.outer(weights, weights)).sum((1, 2)))
     coarse, fine = masses
     out[clear] = np.where(abs(coarse - fine) < _GAUSS_AGREEMENT * fine, fine, np.nan)
     return out

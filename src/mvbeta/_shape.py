@@ -30,7 +30,7 @@ def infinite_ridges(alpha: Array) -> list[tuple[int, ...]]:
     pairs = [[0, 3], [1, 2]]
     if (alpha == 0).any():
         return [tuple(pair) for pair in pairs if alpha[pair].min() == 0 and alpha[pair].sum() < 1]
-    return [tuple(pair) for pair in pairs if alpha[pair].sum() <= 1]
+    return [tuple(pair) for pair in pairs if alpha[pair].sum() <= 1 and alpha[pair].max() < 1]
 
 
 def _unbounded(alpha: Array) -> str | None:

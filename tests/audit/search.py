@@ -8,6 +8,7 @@ import itertools
 import math
 import os
 import sys
+from functools import cache
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, settings
@@ -50,16 +51,19 @@ def log_error(found, truth):
         return np.where(found == truth, 0, abs(found - truth) / np.maximum(1, abs(truth)))
 
 
+@cache
 def uniform(low=0.0, high=1.0):
     """Evenly spread, with all digits in use. Hypothesis's own floats crowd around 0."""
     golden = 0x9E3779B97F4A7C15
     return st.integers(1, 2**53).map(lambda n: low + (high - low) * (n * golden % 2**64 / 2**64))
 
 
+@cache
 def log_uniform(low, high):
     return uniform(math.log(low), math.log(high)).map(lambda z: min(max(math.exp(z), low), high))
 
 
+@cache
 def sizes(low, high):
     """A positive number from the whole range, its ends, its round numbers, or of everyday size."""
     special = [low, high, *(float(n) for n in ROUND_NUMBERS if low < n < high)]
@@ -75,6 +79,7 @@ def weights(draw, low, high, zeros=(0, 0, 0, 1), count=4):
     return alpha
 
 
+@cache
 def proportions(nearest=1e-300):
     """Strictly inside (0, 1): anywhere, round, or close to 0, to 1/2 or to 1."""
     gap = log_uniform(max(nearest, 2.0**-53), 0.1)

@@ -136,6 +136,13 @@ static void check_integrals(void) {
     failures += mvb_boxes(&posterior.prior, 1, (double[]){0.25, 0.75, 0.25, 0.75}, out);
     expect("box, a pyramid", fabs(out[0] - 0.5), 1e-10);
 
+    mvb_model lopsided;
+    mvb_model_init(&lopsided, (double[]){9e4, 9e4, 5, 5});
+    mvb_model_condition(&lopsided, 0);
+    const double at[2] = {1e-60, 0.5};
+    failures += mvb_density(&lopsided, 1, (mvb_column){at, 0}, (mvb_column){at + 1, 0}, 0, out);
+    expect("conditional, a beta density", fabs(out[0] - 630.0 / 256), 1e-12);
+
     failures +=
         mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5}, MVB_AN_CDF, out);
     expect("Arnold-Ng, three equal gammas", fabs(exp(out[0]) - 1.0 / 3), 1e-10);

@@ -87,6 +87,9 @@ static void bivariate(int which) {
     } else if (which == 3) {
         status = mvb_cdf(&model, 1, x, y, (v[6] > 0.5) + 2 * (v[7] > 0.5), out);
         REQUIRE(!(out[0] < 0 || out[0] > 1));
+    } else if (v[7] > 0.5 && inside(v, 1)) {
+        mvb_model_condition(&model, 0);
+        status = mvb_density(&model, 1, x, y, 1, out);
     } else {
         valid &= inside(v, 1);
         status = mvb_conditional_cdf(&model, 1, x, y, v[6] > 0.5, out);

@@ -5,6 +5,7 @@ The methods share nothing with the package's. They take some minutes.
 
 import csv
 import itertools
+import math
 import sys
 from pathlib import Path
 
@@ -99,7 +100,7 @@ def cdf(alpha, x, y, step):
     log_t, log_u = special.log_expit(z), special.log_expit(-z)
     t, u, log_w = np.exp(log_t), np.exp(log_u), log_t + log_u + np.log(np.pi * np.cosh(v) * step)
     constant = float(mp.loggamma(mp.fsum(alpha)) - sum(map(mp.loggamma, (a11, a10, a01 + a00))))
-    top, kink, total = min(x, y), (max(x, y) - 1) + min(x, y), 0.0
+    top, kink, total = min(x, y), math.fsum([x, y, -1]), 0.0
     for low, high in [(0, kink), (kink, top)] if kink > 0 else [(0, top)]:
         for i in np.flatnonzero(log_u > -100):
             done, left = (high - low) * t[i], (high - low) * u[i]

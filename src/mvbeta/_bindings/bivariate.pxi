@@ -7,11 +7,20 @@ cdef class Model:
         cdef double[4] alpha = [a11, a10, a01, a00]
         mvb_model_init(&self.model, alpha)
 
+    def given_x(self):
+        """A model for the density of y given x, and for nothing else."""
+        cdef Model conditioned = Model(0, 0, 0, 0)
+        conditioned.model = self.model
+        mvb_model_condition(&conditioned.model, 0)
+        return conditioned
+
     def density_at(self, double x, double y, bint log):
         cdef double out
+        cdef int flags = float_flags()
         cdef int status = mvb_density(&self.model, 1, single(&x), single(&y), log, &out)
+        keep_float_flags(flags)
         if status:
-            report(status, DENSITY_RANGE, 3)
+            announce(status, DENSITY_RANGE, 3)
         return np.float64(out)
 
     def density(self, bint log, const double[:] x, const double[:] y, double[::1] out):

@@ -20,8 +20,24 @@ DENSITY_RANGE = f"positive weights from {MVB_MIN_WEIGHT:g} to {MVB_MAX_WEIGHT:g}
 CDF_RANGE = f"positive weights from {MVB_CDF_MIN_WEIGHT:g} to {MVB_CDF_MAX_WEIGHT:g}"
 
 
+cdef inline int float_flags() noexcept nogil:
+    return fetestexcept(FE_DIVBYZERO | FE_INVALID | FE_OVERFLOW | FE_UNDERFLOW)
+
+
+cdef inline void keep_float_flags(int kept) noexcept nogil:
+    """The kernels compute in idle lanes too, and NumPy would warn of the flags that they raise."""
+    cdef int stray = float_flags() & ~kept
+    if stray:
+        feclearexcept(stray)
+
+
 def report(int status, str assured, int stacklevel=2):
-    """Turn a status into an exception or a warning. `assured` describes the function's range."""
+    """End a compiled call: raise or warn for its status. `assured` describes its range."""
+    keep_float_flags(0)
+    announce(status, assured, stacklevel)
+
+
+cdef int announce(int status, str assured, int stacklevel) except -1:
     if status & MVB_NO_MEMORY:
         raise MemoryError("mvbeta could not allocate its work space")
     if status & MVB_OUT_OF_RANGE:
@@ -29,8 +45,9 @@ def report(int status, str assured, int stacklevel=2):
     elif status:
         message = "accuracy is not assured: the quadrature did not converge at some points"
     else:
-        return
+        return 0
     warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+    return 0
 
 
 cdef inline mvb_column column(const double[:] values) noexcept nogil:

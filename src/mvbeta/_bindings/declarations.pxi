@@ -1,3 +1,9 @@
+cdef extern from "<fenv.h>" nogil:
+    int FE_DIVBYZERO, FE_INVALID, FE_OVERFLOW, FE_UNDERFLOW
+    int fetestexcept(int)
+    int feclearexcept(int)
+
+
 cdef extern from "mvbeta.h" nogil:
     enum:
         MVB_OK
@@ -32,6 +38,7 @@ cdef extern from "mvbeta.h" nogil:
     void mvb_select_simd(int i)
 
     void mvb_model_init(mvb_model *model, const double *alpha)
+    void mvb_model_condition(mvb_model *model, int axis)
     int mvb_density(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_density_bulk(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_density_varying(const mvb_column *, size_t, mvb_column, mvb_column, int, double *)

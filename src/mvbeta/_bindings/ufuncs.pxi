@@ -1,11 +1,24 @@
 from cpython.exc cimport PyErr_CheckSignals, PyErr_Occurred
+from cpython.object cimport PyObject
 from libc.math cimport NAN
+from libc.stdint cimport uintptr_t
 from libc.stdlib cimport free, malloc
 
 
-cdef extern from "<fenv.h>" nogil:
-    int FE_ALL_EXCEPT
-    int feclearexcept(int)
+cdef extern from *:
+    ctypedef object (*vectorcallfunc)(object, PyObject **, size_t, PyObject *)
+
+    ctypedef struct PyUFuncObject:
+        void **data
+        vectorcallfunc vectorcall
+
+    ctypedef struct Py_tss_t:
+        pass
+
+    Py_tss_t *PyThread_tss_alloc()
+    int PyThread_tss_create(Py_tss_t *)
+    int PyThread_tss_set(Py_tss_t *, void *)
+    void *PyThread_tss_get(Py_tss_t *) nogil
 
 
 cdef enum:
@@ -39,13 +52,43 @@ cdef bint same_throughout(mvb_column values, size_t n) noexcept nogil:
     return True
 
 
+cdef bint overlaps(mvb_column values, size_t n, const double *out) noexcept nogil:
+    cdef uintptr_t first = <uintptr_t>values.data
+    cdef uintptr_t last = <uintptr_t>(values.data + (<Py_ssize_t>n - 1) * values.stride)
+    return min(first, last) < <uintptr_t>(out + n) and max(first, last) >= <uintptr_t>out
+
+
+cdef int announce_for(int kind, int status) except -1:
+    return announce(status, CDF_RANGE if kind == CDF else DENSITY_RANGE, 1)
+
+
+# NumPy runs a loop once for each buffer, and for each stretch of `where`. So that a call warns
+# once, its loops add their statuses to an integer of the call's, which they find by this key.
+cdef Py_tss_t *CALL_STATUS = PyThread_tss_alloc()
+if CALL_STATUS == NULL or PyThread_tss_create(CALL_STATUS):
+    raise MemoryError
+cdef vectorcallfunc numpy_call
+
+
+cdef object call(object ufunc, PyObject **args, size_t count, PyObject *names):
+    cdef int status = MVB_OK
+    cdef void *enclosing = PyThread_tss_get(CALL_STATUS)
+    if PyThread_tss_set(CALL_STATUS, &status):
+        raise MemoryError
+    try:
+        result = numpy_call(ufunc, args, count, names)
+    finally:
+        PyThread_tss_set(CALL_STATUS, enclosing)
+    announce_for((<int *>(<PyUFuncObject *>ufunc).data[0])[0], status)
+    return result
+
+
 cdef int check_in(int kind, int status) except -1:
     # An exception stays set, and NumPy raises it after its last call to the loop.
     if PyErr_Occurred() != NULL:
         return -1
     PyErr_CheckSignals()
-    report(status, CDF_RANGE if kind == CDF else DENSITY_RANGE, 1)
-    return 0
+    return announce_for(kind, status)
 
 
 cdef extern from *:
@@ -57,15 +100,16 @@ cdef extern from *:
 
 
 cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which) noexcept nogil:
-    cdef int kind = (<int *>which)[0], status = MVB_OK
+    cdef int kind = (<int *>which)[0], status = MVB_OK, flags = float_flags()
     cdef Py_ssize_t item = sizeof(double), n = size[0], done = 0, count, piece, i
     cdef mvb_column[6] args
-    cdef bint shared = True
+    cdef bint shared = True, direct = steps[6] == item
     for i in range(6):
         args[i] = mvb_column(<double *>data[i], steps[i] // item)
         shared = shared and (i < 2 or same_throughout(args[i], n))
+        # NumPy lets an input run ahead in the output's memory, but tiles work out of order.
+        direct = direct and not overlaps(args[i], n, <double *>data[6])
     piece = min(n, CDF_PIECE if kind == CDF else SHARED_PIECE if shared else VARYING_PIECE)
-    cdef bint direct = steps[6] == item
     cdef double *spare = NULL if direct else <double *>malloc((piece + 1) * item)
     while done < n:
         if n > BRIEF or kind == CDF:
@@ -84,12 +128,14 @@ cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which
         for i in range(6):
             args[i].data += count * args[i].stride
         done += count
-    if status:
+    free(spare)
+    keep_float_flags(flags)
+    cdef int *call_status = <int *>PyThread_tss_get(CALL_STATUS)
+    if call_status != NULL and not status & MVB_NO_MEMORY:
+        call_status[0] |= status
+    elif status:
         with gil:
             leave_raised(check_in, kind, status)
-    free(spare)
-    # The kernels compute in idle lanes too, so the processor's flags mean nothing here.
-    feclearexcept(FE_ALL_EXCEPT)
 
 
 cdef cnp.PyUFuncGenericFunction[1] LOOPS = [<cnp.PyUFuncGenericFunction>loop]
@@ -116,9 +162,13 @@ BivariateBeta
         TYPES[i] = cnp.NPY_DOUBLE
     KINDS[kind] = kind
     LOOP_DATA[kind] = &KINDS[kind]
-    return cnp.PyUFunc_FromFuncAndData(
+    made = cnp.PyUFunc_FromFuncAndData(
         LOOPS, &LOOP_DATA[kind], TYPES, 1, 6, 1, cnp.PyUFunc_None, name, doc, 0
     )
+    global numpy_call
+    numpy_call = (<PyUFuncObject *>made).vectorcall
+    (<PyUFuncObject *>made).vectorcall = <vectorcallfunc>call
+    return made
 
 
 bivariate_pdf = make_ufunc(PDF, b"bivariate_pdf", b"Density")
@@ -132,14 +182,15 @@ for ufunc in (bivariate_pdf, bivariate_logpdf, bivariate_cdf):
 cdef double at_one_point(int kind, const double *numbers) noexcept nogil:
     cdef mvb_column[6] args
     cdef double out
-    cdef int i, status
+    cdef int i, status, flags = float_flags()
     for i in range(6):
         args[i] = single(numbers + i)
     status = run_piece(kind, False, 1, args, &out)
+    keep_float_flags(flags)
     if status:
         with gil:
             try:
-                report(status, CDF_RANGE if kind == CDF else DENSITY_RANGE, 1)
+                announce_for(kind, status)
             except AccuracyWarning:  # warnings are errors, and this caller can take no exception
                 return NAN
     return out
