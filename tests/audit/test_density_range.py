@@ -1,0 +1,97 @@
+"""The bivariate log density over its stated ranges."""
+
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from search import examples, log_error, points, reflectable, symmetries, weights, within
+
+from mvbeta import BivariateBeta, bivariate_logpdf
+
+each_range = pytest.mark.parametrize(
+    ("low", "high", "limit"), [(0.01, 100, 1e-12), (1e-200, 1e9, 1e-10)]
+)
+
+
+def check(what, low, high, found, truth, limit):
+    within(f"logpdf, weights {low:g} to {high:g}: {what}", log_error(found, truth), limit)
+
+
+@each_range
+@examples(300)
+@given(data=st.data())
+def test_the_eight_symmetries(low, high, limit, data):
+    dist = BivariateBeta(data.draw(weights(low, high)))
+    point = reflectable(data.draw(points(dist)))
+    found = [
+        BivariateBeta(alpha).logpdf(np.where(flips, 1 - point, point)[order])
+        for alpha, flips, order in symmetries(dist.alpha)
+    ]
+    check("eight symmetries", low, high, found, found[0], limit)
+
+
+def exact_cells(x, y, u11):
+    return [u11, x - u11, y - u11, 1 - x - y + u11]
+
+
+def log_beta(alpha):
+    return sum(map(mp.loggamma, alpha)) - mp.loggamma(mp.fsum(alpha))
+
+
+@each_range
+@examples(300)
+@given(data=st.data())
+def test_a_zero_weight_leaves_a_dirichlet_density(low, high, limit, data):
+    dist = BivariateBeta(data.draw(weights(low, high, zeros=[1])))
+    point, zero = data.draw(points(dist)), int(dist.alpha.argmin())
+    with mp.workprec(1200):
+        x, y = map(mp.mpf, point)
+        cells = np.delete(exact_cells(x, y, [0, x, y, x + y - 1][zero]), zero)
+        alpha = [mp.mpf(a) for a in np.delete(dist.alpha, zero)]
+        truth = -mp.inf if min(cells) < 0 else -log_beta(alpha)
+        if min(cells) >= 0:
+            truth += sum((a - 1) * mp.log(u) for a, u in zip(alpha, cells, strict=True) if a != 1)
+    check("a zero weight", low, high, dist.logpdf(point), float(truth), limit)
+
+
+@each_range
+@examples(300)
+@given(data=st.data())
+def test_three_weights_of_one_leave_a_difference_of_powers(low, high, limit, data):
+    a00 = data.draw(weights(low, high, zeros=[0], count=1))[0]
+    dist = BivariateBeta([1, 1, 1, a00])
+    point = data.draw(points(dist))
+    with mp.workprec(2000):
+        x, y, a = *map(mp.mpf, point), mp.mpf(a00)
+        ends = max(0, 1 - x - y), 1 - max(x, y)
+        truth = mp.log((ends[1] ** a - ends[0] ** a) / a) - log_beta([1, 1, 1, a])
+    check("three weights of 1", low, high, dist.logpdf(point), float(truth), limit)
+
+
+@each_range
+@examples(300)
+@given(data=st.data())
+def test_raising_a_weight_multiplies_by_its_cell(low, high, limit, data):
+    """x f = sum of E[U_ij] f with a_ij raised by 1, over the cells of x; and so for 1 - x and y."""
+    alpha = data.draw(weights(low, high - 1, zeros=[0]))
+    x, y = data.draw(points(BivariateBeta(alpha)))
+    raised = alpha + np.eye(4)
+    alpha = np.where(alpha < 1e-3, alpha, np.diag(raised) - 1)  # so that adding 1 is exact
+    raised = alpha + np.eye(4)
+    base = bivariate_logpdf(x, y, *alpha)
+    parts = bivariate_logpdf(x, y, *raised.T) + np.log(alpha) - np.log(alpha.sum())
+    shares = {(0, 1): x, (2, 3): 1 - x, (0, 2): y, (1, 3): 1 - y}
+    found = [np.logaddexp(*parts[list(cells)]) for cells in shares]
+    check("raised weights", low, high, found, base + np.log(list(shares.values())), limit)
+
+
+@each_range
+@examples(20)
+@given(data=st.data())
+def test_a_crowd_of_points_gives_what_each_gives_alone(low, high, limit, data):
+    dist = BivariateBeta(data.draw(weights(low, high, zeros=[0])))
+    centre = data.draw(points(dist))
+    gaps = [*centre, *(1 - centre), abs(centre[0] - centre[1]), abs(centre.sum() - 1)]
+    crowd = centre + min(gaps) * np.random.default_rng(0).uniform(-0.3, 0.3, (4000, 2))
+    check("tiles", low, high, dist.logpdf(crowd)[:50], dist.logpdf(crowd[:50]), limit)

@@ -1,0 +1,157 @@
+"""Bivariate and conditional probabilities, and boxes, over their stated range."""
+
+import mpmath as mp
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special
+from search import (
+    examples,
+    log_error,
+    points,
+    proportions,
+    reflectable,
+    symmetries,
+    weights,
+    within,
+)
+
+from mvbeta import BivariateBeta
+
+LOW, HIGH = 1e-3, 1e5
+ABSOLUTE, RELATIVE, LEAST_ASSURED = 1e-10, 1e-6, 1e-30
+
+
+def draw(data, zeros=(0, 0, 0, 1)):
+    dist = BivariateBeta(data.draw(weights(LOW, HIGH, zeros)))
+    return dist, data.draw(points(dist))
+
+
+def beta_cdf(a, b, x):
+    """From whichever end has the digits. `x` may be a number of mpmath's."""
+    x = min(max(x, 0), 1)
+    return special.betainc(a, b, float(x)) if x < 0.5 else special.betaincc(b, a, float(1 - x))
+
+
+def marginal_cdfs(alpha, point):
+    ones, zeros = alpha[0] + alpha[1:3], alpha[3] + alpha[2:0:-1]
+    return np.array(list(map(beta_cdf, ones, zeros, point)))
+
+
+def relative(found, truth):
+    return abs(np.asarray(found) - truth) / np.maximum(truth, LEAST_ASSURED)
+
+
+@examples(150)
+@given(st.data())
+def test_the_eight_symmetries(data):
+    dist, point = draw(data, zeros=(0, 0, 0, 1, 1))
+    point = reflectable(point)
+    (u, v), corner = marginal_cdfs(dist.alpha, point), dist.cdf(point)
+    quadrants = np.array([[corner, u - corner], [v - corner, 1 - u - v + corner]])
+    for alpha, flips, order in symmetries(dist.alpha):
+        found = BivariateBeta(alpha).cdf(np.where(flips, 1 - point, point)[order])
+        within("cdf: eight symmetries", abs(found - quadrants[*flips.astype(int)]), ABSOLUTE)
+
+
+@examples(150)
+@given(st.data())
+def test_cdf_and_sf_differ_by_the_marginals(data):
+    dist, point = draw(data)
+    expected = marginal_cdfs(dist.alpha, point).sum() - 1
+    within("cdf and sf: marginals", abs(dist.cdf(point) - dist.sf(point) - expected), ABSOLUTE)
+
+
+@examples(150)
+@given(st.data())
+def test_tails_are_means_of_tails_with_a_weight_raised(data):
+    """The cells sum to 1, so any probability is the weighted mean of those after one more count."""
+    dist, point = draw(data, zeros=[0])
+    alpha = np.minimum(dist.alpha, HIGH - 1)
+    method = data.draw(st.sampled_from(["cdf", "sf"]))
+    base, *raised = (getattr(BivariateBeta(a), method)(point) for a in alpha + np.eye(5, 4, -1))
+    within(
+        "cdf and sf, relative: raised weights",
+        relative(alpha @ raised / alpha.sum(), base),
+        RELATIVE,
+    )
+
+
+@examples(60)
+@given(st.data())
+def test_boxes_add_up(data):
+    dist, point = draw(data)
+    other = data.draw(points(dist))
+    if data.draw(st.booleans()):
+        other = point * (1 - 10.0 ** -data.draw(st.integers(1, 9)))
+    low, high = np.sort([point, other], axis=0)
+    edges = np.stack([low, (low + high) / 2, high], axis=1)
+    grid = np.stack(np.meshgrid(*edges, indexing="ij"), axis=-1)
+    parts = dist.cdf(grid[1:, 1:], lower_limit=grid[:-1, :-1])
+    corners = dist.cdf(grid[::2, ::2])
+    whole = [dist.cdf(high, lower_limit=low), np.diff(np.diff(corners)[:, 0])[0]]
+    within("boxes: parts and corners", abs(parts.sum() - whole), ABSOLUTE)
+
+
+@examples(150)
+@given(st.data())
+def test_conditional_tails_sum_to_one(data):
+    dist, (x, y) = draw(data)
+    given_one = dist.conditional(data.draw(st.integers(0, 1)), x)
+    if data.draw(st.booleans()):
+        y = given_one.rvs(None, 0)
+    within("conditional: cdf + sf = 1", abs(given_one.cdf(y) + given_one.sf(y) - 1), ABSOLUTE)
+
+
+@examples(150)
+@given(st.data())
+def test_with_a_zero_weight_the_conditional_is_a_beta(data):
+    dist, (x, y) = draw(data, zeros=[1])
+    given_x, zero = dist.conditional(0, x), int(dist.alpha.argmin())
+    if data.draw(st.booleans()):
+        y = given_x.rvs(None, 0)
+    a, b = dist.alpha[2:] if zero < 2 else dist.alpha[:2]
+    with mp.workprec(1200):
+        width = 1 - mp.mpf(x) if zero < 2 else mp.mpf(x)
+        share = (y - [0, mp.mpf(x), 0, 1 - mp.mpf(x)][zero]) / width
+        within("conditional: a zero weight", abs(given_x.cdf(y) - beta_cdf(a, b, share)), ABSOLUTE)
+        if 0 < share < 1:
+            a, b = mp.mpf(a), mp.mpf(b)
+            truth = (
+                (a - 1) * mp.log(share) + (b - 1) * mp.log1p(-share) - mp.log(mp.beta(a, b) * width)
+            )
+            within(
+                "conditional logpdf: a zero weight",
+                log_error(given_x.logpdf(y), float(truth)),
+                ABSOLUTE,
+            )
+
+
+@examples(150)
+@given(st.data())
+def test_the_conditional_density_with_a_weight_raised(data):
+    """Y is x V1 + (1 - x) V0, and multiplying by V1 or V0 raises a11 or a01."""
+    alpha, x = data.draw(weights(LOW, HIGH, [0])), data.draw(proportions())
+    alpha = (alpha + 1) - 1
+    given_x = BivariateBeta(alpha).conditional(0, x)
+    y = given_x.rvs(None, 0) if data.draw(st.booleans()) else data.draw(proportions())
+    parts = [
+        BivariateBeta(alpha + np.eye(4)[i]).conditional(0, x).logpdf(y)
+        + np.log(alpha[i] / alpha[i : i + 2].sum())
+        + np.log(share)
+        for i, share in ((0, x), (2, 1 - x))
+    ]
+    truth = np.logaddexp(*parts) - np.log(y)
+    within("conditional logpdf: raised weights", log_error(given_x.logpdf(y), truth), ABSOLUTE)
+
+
+@examples(25)
+@given(st.data())
+def test_conditional_quantiles_return(data):
+    dist, (x, _) = draw(data)
+    given_x, q = dist.conditional(0, x), data.draw(proportions(1e-12))
+    y = given_x.ppf(q)
+    # Mass can lie within rounding of a diagonal, so the neighbouring doubles must bracket q.
+    step = max(1e-13 * min(y, 1 - y), 4 * np.spacing(y), 1e-307)
+    below, above = given_x.cdf([y - step, y + step])
+    within("conditional ppf: round trip", max(below - q, q - above, 0), ABSOLUTE)
