@@ -5,7 +5,8 @@ variables X, U11 / X and U01 / (1 - X) are independent betas. The weight of (i, 
 i times a function of j times a function of i + j.
 """
 
-from functools import cached_property
+import math
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,22 +17,35 @@ from mvbeta._types import Array
 _ACCEPTANCE = 0.3  # the envelope is refined until at least this share of proposals must pass
 _MOST_BOXES = 400_000
 _PIECE = 2**16
+_LARGE = 1e4  # from here one term of Stirling's series leaves less than 3e-15
+_STIRLING_FROM = 50.0  # from here three terms leave less than 1e-15; below, 5e-14 cancels
+_NEGLIGIBLE = 1e-280  # a weight this small adds nothing to a deviance, and any count divides by it
+_LOG_2PI = math.log(2 * math.pi)
+_SHORT = 16  # so few steps lose less than 1e-12 in a plain running sum
+_ROUNDER = 2.0**34  # adding it rounds a log so coarsely that millions of them sum exactly
+
+
+def _log_gamma_from(a: float, n: Array) -> Array:
+    """log Gamma(a + n) less a constant, which is log Gamma(a) if that would swamp the rest."""
+    from scipy.special import gammaln
+
+    if a < _LARGE:
+        return np.asarray(gammaln(a + n))
+    return np.asarray((a + n - 0.5) * np.log1p(n / a) + n * (math.log(a) - 1) + 1 / 12 / (a + n))
 
 
 class _Factor(NamedTuple):
     """log Gamma(top + n) - log Gamma(bottom + n), summed at n and total - n; low <= n <= high."""
 
-    tops: tuple[Any, Any]
+    tops: tuple[float, float]
     bottoms: tuple[float, float]
     total: float
     low: float
     high: float
 
     def part(self, side: int, n: Array) -> Array:
-        from scipy.special import gammaln
-
         n = self.total - n if side else n
-        return np.asarray(gammaln(self.tops[side] + n) - gammaln(self.bottoms[side] + n))
+        return _log_gamma_from(self.tops[side], n) - _log_gamma_from(self.bottoms[side], n)
 
     def __call__(self, n: Array) -> Array:
         return self.part(0, n) + self.part(1, n)
@@ -58,7 +72,7 @@ def _split(inside: float, outside: float, total: float) -> _Factor:
     return _Factor((inside or 1, outside or 1), (1, 1), total, *limits)
 
 
-def _factors(alpha: Array, hits: Any, trials: Array) -> tuple[_Factor, _Factor, _Factor]:
+def _factors(alpha: Array, hits: Array, trials: Array) -> tuple[_Factor, _Factor, _Factor]:
     ones, zeros = alpha[0] + alpha[1], alpha[2] + alpha[3]
     tops = ones + hits[0], zeros + (trials[0] - hits[0])
     return (
@@ -74,24 +88,102 @@ def _log_sum(logs: Array, axis: int) -> Array:
         return np.asarray(np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis))
 
 
-def log_evidence(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> Array:
-    """The log probability of each of `x_hits` together with `y_hits`, by summing the mixture."""
-    from scipy.special import gammaln
+def _stirling_rest(x: float) -> float:
+    """log(x!) - x log(x) + x, which is about log(2 pi x) / 2, for x > 0."""
+    if x < _STIRLING_FROM:
+        return math.lgamma(x + 1) - x * (math.log(x) - 1)
+    square = 1 / x / x
+    return (1 / 12 - square * (1 / 360 - square / 1260)) / x + (math.log(x) + _LOG_2PI) / 2
 
-    first, second, joint = _factors(alpha, (x_hits[:, None], y_hits), trials)
-    short, long = sorted((f(np.arange(f.low, f.high + 1)) for f in (first, second)), key=len)
-    # Rows one place longer than they are read back as shift by one each, lining up equal i + j.
-    width = len(short) + len(long) - 1
-    skewed = np.full((len(short), width + 1), -np.inf)
-    skewed[:, : len(long)] = short[:, None] + long
-    by_sum = _log_sum(skewed.ravel()[: len(short) * width].reshape(-1, width), 0)
-    sums = _log_sum(
-        by_sum + joint(np.arange(width, dtype=np.float64) + (first.low + second.low)), 1
+
+@lru_cache(4096)  # a table of counts asks for the same ones again and again
+def _log_rising(a: float, n: float, p: float, q: float) -> float:
+    """log(p^n q^a a (a + 1) ... (a + n - 1) / n!), a negative binomial probability; p + q = 1.
+
+    Stirling's formula leaves the logs of n and a over their expected shares of a + n, so nothing
+    much larger than the result is ever subtracted.
+    """
+    both, gap = a + n, a * p - n * q
+    if n == 0:
+        return -a * math.log1p(p / (q + _NEGLIGIBLE))
+    if gap > 0:
+        deviance = n * math.log1p(gap / n) - a * math.log1p(gap / (both * q + _NEGLIGIBLE))
+    else:
+        deviance = a * math.log1p(-gap / (a + _NEGLIGIBLE)) - n * math.log1p(-gap / (both * p))
+    rest = _stirling_rest(both) - _stirling_rest(a) - _stirling_rest(n)
+    return deviance + rest + (math.log(a) - math.log(both))
+
+
+def _log_beta_binomial(ones: float, zeros: float, hits: float, misses: float) -> float:
+    """Any p and q cancel from this. With these, every term of a likely count is small."""
+    weight, count = ones + zeros, hits + misses
+    p, q = count / (weight + count), weight / (weight + count)
+    parts = _log_rising(ones, hits, p, q) + _log_rising(zeros, misses, p, q)
+    return parts - _log_rising(weight, count, p, q)
+
+
+def _from_steps(steps: Array) -> Array:
+    """Running sums along the last axis, from before the first step, less a constant.
+
+    A long sum is split into an exact part and a small one, and is 0 where it peaks.
+    """
+    sums = np.zeros((*steps.shape[:-1], steps.shape[-1] + 1))
+    if steps.shape[-1] <= _SHORT:
+        np.add.accumulate(steps, -1, out=sums[..., 1:])
+        return sums
+    coarse = steps + _ROUNDER - _ROUNDER
+    np.add.accumulate(coarse, -1, out=sums[..., 1:])
+    sums -= sums.max(axis=-1, keepdims=True)
+    sums[..., 1:] += np.add.accumulate(steps - coarse, -1)
+    return sums
+
+
+def _log_shares(inside: float, outside: float, total: float) -> tuple[float, Array]:
+    """The least of `total` outcomes that one of two cells can get, and log weights from there."""
+    if not (inside and outside and total):
+        return total if inside else 0, np.zeros(1)
+    n = np.arange(total)
+    after = n + 1
+    return 0, _from_steps(np.log((inside + n) / after) - np.log((outside + n) / after)[::-1])
+
+
+def _log_growth(weights: Array, counts: Array) -> Array:
+    """log(1 + counts / weights), for a column of counts and a row of weights that rise by 1."""
+    out = np.log1p(counts / np.maximum(weights, _NEGLIGIBLE))
+    if len(weights) and weights[0] < _NEGLIGIBLE:
+        out[:, :1] = np.log(counts + weights[0]) - math.log(weights[0])
+    return np.asarray(out)
+
+
+def log_evidence(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> Array:
+    """The log probability of each of `x_hits` together with `y_hits`, by summing the mixture.
+
+    Each rising factorial is built from the ratios of its neighbours. That leaves two scales to
+    find: the probability of Y's count, and that of X's count at the i + j that suits it best.
+    """
+    (a11, a10, a01, a00), (x_trials, y_trials) = alpha.tolist(), trials.tolist()
+    i, first = _log_shares(a11, a01, y_hits)
+    j, second = _log_shares(a10, a00, y_trials - y_hits)
+    short, long = sorted((first, second), key=len)
+    by_sum, width = long, len(short) + len(long) - 1
+    if len(short) > 1:
+        # Rows one place longer than they are read back as shift by one each, lining up equal i + j.
+        skewed = np.full((len(short), width + 1), -np.inf)
+        skewed[:, : len(long)] = short[:, None] + long
+        by_sum = _log_sum(skewed.ravel()[: len(short) * width].reshape(-1, width), 0)
+
+    sums, x_misses = np.arange(i + j, i + j + width, dtype=float), x_trials - x_hits
+    ones, zeros = a11 + a10 + sums, a01 + a00 + (y_trials - sums)
+    given = _from_steps(
+        _log_growth(ones[:-1], x_hits[:, None])
+        - _log_growth(zeros[:0:-1], x_misses[:, None])[:, ::-1]
     )
-    ways = gammaln(trials + 1).sum() - gammaln(x_hits + 1) - gammaln(trials[0] - x_hits + 1)
-    total = alpha.sum()
-    prior = gammaln(total) - gammaln(total + trials.sum()) - gammaln(alpha[alpha > 0]).sum()
-    return np.asarray(sums + ways + prior)
+    best = given.argmax(axis=1)
+    peaks = (part.tolist() for part in (ones[best], zeros[best], x_hits, x_misses))
+    x_scales = np.array(list(map(_log_beta_binomial, *peaks))) - given.max(axis=1)
+    y_scale = _log_beta_binomial(a11 + a01, a10 + a00, y_hits, y_trials - y_hits)
+    totals = _log_sum(np.concatenate([by_sum[None], by_sum + given]), 1)
+    return np.asarray(totals[1:] + (y_scale - totals[0]) + x_scales)
 
 
 def _beta(generator: Any, a: Array, b: Array) -> Array:

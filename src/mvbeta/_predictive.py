@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from operator import or_
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,20 +22,20 @@ if TYPE_CHECKING:
 
 _TERMS = 200_000  # of the mixture, which cost about as much as one quadrature
 _MOST_TERMS = 8_000_000  # held at once
-_LARGEST_TOTAL = 2e5  # beyond this the mixture's log-gammas lose the ninth digit
+_PIECE = 500_000  # rows times sums in one call, which has a dozen arrays of that size
 
 
 def _sharing_y(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> tuple[Array, int]:
-    terms = (y_hits + 1) * (trials[1] - y_hits + 1)
-    exact = alpha.sum() + trials.sum() <= _LARGEST_TOTAL
-    if np.count_nonzero(alpha) < 3 or (exact and terms <= min(_TERMS * len(x_hits), _MOST_TERMS)):
-        pieces = np.array_split(x_hits, math.ceil(len(x_hits) * (trials[1] + 1) / _MOST_TERMS))
-        values = [
-            _mixture.log_evidence(alpha, part, y_hits, trials) for part in pieces if len(part)
-        ]
-        return np.concatenate(values), _core.OUT_OF_RANGE * (not exact)
+    """The values for distinct successes of X, by the mixture wherever that is the cheaper."""
+    a11, a10, a01, a00 = alpha.tolist()
+    splits = (y_hits + 1 if a11 and a01 else 1), (trials[1] - y_hits + 1 if a10 and a00 else 1)
+    terms = splits[0] * splits[1]
+    if terms <= min(_TERMS * len(x_hits), _MOST_TERMS):
+        rows = max(int(_PIECE // sum(splits)), 1)
+        pieces = [x_hits[start : start + rows] for start in range(0, len(x_hits), rows)]
+        return np.concatenate([_mixture.log_evidence(alpha, x, y_hits, trials) for x in pieces]), 0
     found = [_halves.Half(alpha, np.array([x, y_hits]), trials).log_evidence() for x in x_hits]
-    return np.array([value for _, value in found]), max(status for status, _ in found)
+    return np.array([value for _, value in found]), reduce(or_, (status for status, _ in found))
 
 
 def log_evidence(alpha: Array, hits: Array, trials: Array) -> tuple[Array, int]:
@@ -42,12 +44,13 @@ def log_evidence(alpha: Array, hits: Array, trials: Array) -> tuple[Array, int]:
     if terms[0] < terms[1]:  # the mixture is summed over the second arm
         alpha, hits, trials = alpha[[0, 2, 1, 3]], hits[:, ::-1], trials[::-1]
     out, status = np.empty(len(hits)), 0
-    for y_hits in np.unique(hits[:, 1]):
+    for y_hits in set(hits[:, 1].tolist()):
         rows = hits[:, 1] == y_hits
-        x_hits, where = np.unique(hits[rows, 0], return_inverse=True)
+        wanted = hits[rows, 0]
+        x_hits = np.array(sorted(set(wanted.tolist())))
         values, part = _sharing_y(alpha, x_hits, y_hits, trials)
-        out[rows], status = np.minimum(values[where], 0), status | part
-    return out, status
+        out[rows], status = values[x_hits.searchsorted(wanted)], status | part
+    return np.minimum(out, 0), status
 
 
 class Predictive(Stored):
