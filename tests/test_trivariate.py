@@ -1,5 +1,6 @@
 import itertools
 
+import mpmath as mp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -60,6 +61,13 @@ def test_four_cells_are_a_dirichlet():
     cells = np.array([0.2, 0.15, 0.3, 0.35])
     assert d.pdf([0.35, 0.5, 0.45]) == pytest.approx(stats.dirichlet.pdf(cells, d.alpha) / 2)
     assert d.pdf([0.9, 0.1, 0.1]) == 0
+
+
+def test_four_heavy_cells_keep_their_digits():
+    d = MultivariateBeta(dict.fromkeys(["110", "101", "011", "000"], 1e9))
+    with mp.workdps(40):
+        truth = mp.loggamma(4e9) - 4 * mp.loggamma(1e9) - 4 * (1e9 - 1) * mp.log(4) - mp.log(2)
+    assert d.logpdf([0.5] * 3) == pytest.approx(float(truth), abs=1e-11)
 
 
 def test_surface_outside_and_shapes():

@@ -4,12 +4,14 @@ import itertools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mvbeta import _cells, _core, _density
 from mvbeta._parallel import run_pieces
 from mvbeta._types import Array, Bits
 
-ASSURED = "weights from 0.5 (0.6 if any is 0), away from the planes where the density diverges"
+ASSURED = "weights from 0.5 (0.6 if any is 0) to 1e9, away from where the density diverges"
+_LARGEST = 1e9
 _FIBRE_TOLERANCE = 1e-9
 
 
@@ -24,10 +26,20 @@ def _best_axis(table: Array) -> int | None:
     return int(np.argmax(mildness)) if max(mildness) > 0 else None
 
 
+def _log_dirichlet_at_mean(weights: Array) -> float:
+    """As a product of betas, the lightest cell first, so that no log-gammas are subtracted."""
+    ordered = np.sort(weights)
+    left = np.cumsum(ordered[::-1])[::-1]
+    return sum(
+        float(_density.beta_logpdf(np.array(a / whole), a, rest)) - math.log(whole / left[0])
+        for a, whole, rest in zip(ordered, left, left[1:], strict=False)
+    )
+
+
 def _few_cells(weights: Array, bits: Bits, point: Array) -> tuple[float, int]:
     """Four cells are fixed by the point, and five move along a segment."""
     from scipy.integrate import tanhsinh
-    from scipy.special import gammaln, logsumexp, xlogy
+    from scipy.special import logsumexp, xlogy
 
     system = np.vstack([np.ones(len(bits)), bits.T])
     basis = max(
@@ -36,29 +48,37 @@ def _few_cells(weights: Array, bits: Bits, point: Array) -> tuple[float, int]:
     )
     inverse, start = np.round(2 * np.linalg.inv(system[:, basis])) / 2, np.zeros(len(bits))
     start[basis] = [math.fsum(row * np.append(1, point)) for row in inverse]
-    constant = gammaln(weights.sum()) - gammaln(weights).sum() + np.linalg.slogdet(inverse)[1]
+    constant = _log_dirichlet_at_mean(weights) + np.linalg.slogdet(inverse)[1]
     direction = np.ones(len(bits))
     direction[basis] = -inverse @ np.delete(system, basis, axis=1).sum(axis=1)
     moving = direction != 0
     if (start[~moving] < 0).any():
         return -math.inf, 0
-    constant += xlogy(weights[~moving] - 1, start[~moving]).sum()
+
+    def log_ratio(cells: Array, which: NDArray[np.bool_]) -> Array:
+        """Over all cells the second terms sum to 0. They make each term flat at the mean."""
+        ratio = cells * (weights.sum() / weights[which])
+        terms = xlogy(weights[which] - 1, ratio) - weights[which] * (ratio - 1)
+        return np.asarray(terms.sum(axis=-1))
+
+    constant += log_ratio(start[~moving], ~moving)
+    status = _core.OUT_OF_RANGE * bool(weights.max() > _LARGEST)
     if not moving.any():
-        return float(constant), 0
+        return float(constant), status
 
     powers, direction = weights[moving] - 1, direction[moving]
     vanishes = -start[moving] / direction
     low, high = vanishes[direction > 0].max(), vanishes[direction < 0].min()
     if low >= high:
         return -math.inf, 0
-    parts, status = [], 0
+    parts = []
     for end, sign in ((low, 1), (high, -1)):  # each half is measured from its own end
         cells = direction * (end - vanishes)
         if powers[cells == 0].sum() <= -1:
             return math.inf, 0
         half = tanhsinh(
-            lambda s, cells=cells, sign=sign: (
-                np.log(cells + sign * s[..., None] * direction) @ powers
+            lambda s, cells=cells, sign=sign: log_ratio(
+                cells + sign * s[..., None] * direction, moving
             ),
             *(0, (high - low) / 2),
             log=True,
