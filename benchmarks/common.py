@@ -12,6 +12,7 @@ import scipy
 import mvbeta
 
 ROOT = Path(__file__).parents[1]
+AUDIT_HEADING = "## Searches of the stated ranges"  # audit.py writes this last section
 WORKLOADS = [(4.7, 3.5, 2.1, 3.7), (0.5, 0.7, 0.4, 0.9), (0.1, 10, 2, 0.3), (40, 25, 60, 120)]
 
 
@@ -47,18 +48,27 @@ def _processor() -> str:
     return f"{names[0]}, {len(names)} cores" if names else platform.processor()
 
 
+def setting() -> str:
+    """The machine and the versions that figures are measured with."""
+    return (
+        f"{_processor()}, with the `{mvbeta.simd_info().active}` kernels, Python "
+        f"{platform.python_version()}, NumPy {np.__version__} and SciPy {scipy.__version__}"
+    )
+
+
 def publish(title: str, sections: Iterable[Callable[[], Iterable[str]]]) -> None:
     """Print the page as it is measured, and write it to the path on the command line, if any."""
     parts = [
         f"# {title}",
         f"Written by `python benchmarks/{Path(sys.argv[0]).name} docs/{title.lower()}.md` on "
-        f"{_processor()}, with the `{mvbeta.simd_info().active}` kernels, Python "
-        f"{platform.python_version()}, NumPy {np.__version__} and SciPy {scipy.__version__}.",
+        f"{setting()}.",
     ]
     print(*parts, sep="\n\n", end="\n\n")
     for section in sections:
         for part in section():
             parts.append(part)
             print(part, end="\n\n", flush=True)
-    for path in sys.argv[1:2]:
-        Path(path).write_text("\n\n".join(parts) + "\n")
+    for path in map(Path, sys.argv[1:2]):
+        old = path.read_text(encoding="utf-8") if path.exists() else ""
+        audit = "".join(old.partition(AUDIT_HEADING)[1:])
+        path.write_text("\n\n".join([*parts, audit]).rstrip() + "\n", encoding="utf-8")
