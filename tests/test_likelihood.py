@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from mvbeta import BivariateBeta, MultivariateBeta
+from mvbeta import AccuracyWarning, BivariateBeta, MultivariateBeta
 
 D = BivariateBeta([4.7, 3.5, 2.1, 3.7])
 
@@ -85,6 +85,26 @@ def test_an_optimum_at_zero_is_reported(rng):
     assert "boundary, at a01 = zero" in str(fit)
     low, high = fit.confidence_interval()
     assert low[2] == 0 < high[2] < 0.5
+
+
+def test_a_face_can_be_higher_than_a_peak_inside():
+    fit = BivariateBeta.fit([[0.1245, 0.875], [0.356, 0.6056], [0.2861, 0.7138], [0.0051, 0.387]])
+    assert fit.converged
+    assert fit.loglik == pytest.approx(12.878605, abs=1e-6)
+    assert_allclose(fit.params, [0, 0.563325, 1.753407, 0.239701], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("successes", "trials", "limit"),
+    [
+        ([[25, 25], [17, 11]], [[33, 26], [21, 14]], "infinity"),
+        ([[5, 3]] * 4, [[10, 10]] * 4, "infinity"),
+        ([[0, 0], [9, 7], [9, 0], [0, 7]], [[9, 7]] * 4, "0"),
+    ],
+)
+def test_a_likelihood_of_counts_that_never_peaks(successes, trials, limit):
+    with pytest.warns(AccuracyWarning, match=f"keeps rising as .* to {limit}"):
+        assert not BivariateBeta.fit_counts(successes, trials).converged
 
 
 @pytest.mark.parametrize(

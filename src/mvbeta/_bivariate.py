@@ -184,10 +184,10 @@ class BivariateBeta(MultivariateBeta):
             _data.require_regular(
                 sample, weights, epsilon, ("x = y", "x + y = 1"), _likelihood.REMEDY
             )
-            optimum, status = _likelihood.fit_exact(rows, counts)
+            optimum = _likelihood.fit_exact(rows, counts)
         else:
             optimum, status = _likelihood.fit_rounded(rows, counts, widths)
-        _core.report(status, _core.DENSITY_RANGE if widths is None else _core.CDF_RANGE, 3)
+            _core.report(status, _core.CDF_RANGE, 3)
         found = _fitting.findings(optimum, scale)
         return LikelihoodFit(cls(optimum.point), *found, sample, weights, widths)
 

@@ -8,9 +8,13 @@ from mvbeta import _data, _likelihood, _optimise
 from mvbeta._predictive import log_evidence
 from mvbeta._types import Array
 
+_AGREEING = 10.0  # a concentration this many times a study's size adds little to its variance
+
 
 def fit_counts(hits: Array, trials: Array) -> tuple[_optimise.Optimum, int]:
     """The weights of greatest marginal likelihood, and the status of the integrals there."""
+    from scipy.stats import binom
+
     informative = (trials > 0).all(axis=1).sum()
     if informative < 2:
         raise ValueError(
@@ -28,10 +32,19 @@ def fit_counts(hits: Array, trials: Array) -> tuple[_optimise.Optimum, int]:
         if min(alpha[:2].sum(), alpha[2:].sum(), alpha[::2].sum(), alpha[1::2].sum()) == 0:
             return -math.inf, 0
         parts = [log_evidence(alpha, hits[group.ravel() == i], n) for i, n in enumerate(designs)]
-        return sum(values.sum() for values, _ in parts), max(status for _, status in parts)
+        values, statuses = zip(*parts, strict=True)
+        return float(np.concatenate(values).sum()), int(np.bitwise_or.reduce(statuses))
+
+    def restarts(first: _optimise.Optimum) -> list[Array]:
+        """Studies that agree are best described by one pair of rates, which is a limit."""
+        x, y = rates = hits.sum(axis=0) / trials.sum(axis=0)
+        starts = _likelihood.other_starts(first)
+        if binom.logpmf(hits, trials, rates).sum() > first.value:
+            starts.append(_AGREEING * trials.max() * np.outer([x, 1 - x], [y, 1 - y]).ravel())
+        return starts
 
     mean, cov = _data.sample_moments(((hits + 0.5) / (trials + 1))[(trials > 0).all(axis=1)])
     cov += np.diag(mean * (1 - mean)) / (trials.max() + 100)
     start = _likelihood.starting_weights(mean, cov)
-    optimum = _optimise.maximise(lambda alpha: evaluate(alpha)[0], start, may_vanish=range(4))
+    optimum = _optimise.maximise(lambda alpha: evaluate(alpha)[0], start, None, range(4), restarts)
     return optimum, evaluate(optimum.point)[1]

@@ -9,6 +9,8 @@ from mvbeta._errors import AccuracyWarning
 from mvbeta._optimise import Optimum
 from mvbeta._types import Array
 
+_RUNAWAY = 1e4  # a fit that fails beyond this was on its way to a limit
+
 
 def as_method(method: Any, allowed: tuple[str, ...], owner: str) -> str:
     """The name of a fitting method, in lower case."""
@@ -29,8 +31,11 @@ def used_rows(sample: Array, weights: Array | None) -> tuple[Array, Array, float
 def findings(optimum: Optimum, scale: float = 1.0) -> tuple[bool, float, Array, Array]:
     """The arguments of a result that follow its distribution. Warns unless converged."""
     if not optimum.converged:
-        growing = bool(optimum.point.max() > 1e4)
-        cause = ": the likelihood keeps rising as a parameter goes to infinity" * growing
+        cause = ""
+        if optimum.point.max() > _RUNAWAY:
+            cause = ": the likelihood keeps rising as a parameter goes to infinity"
+        elif optimum.point.max() < 1 / _RUNAWAY:
+            cause = ": the likelihood keeps rising as all parameters go to 0"
         warnings.warn(f"the fit did not converge{cause}", AccuracyWarning, stacklevel=3)
     loglik = float(optimum.value * scale)
     return bool(optimum.converged), loglik, optimum.cov / scale, optimum.edge_slope * scale

@@ -1,16 +1,14 @@
 """Newton's method for likelihoods, in the logs of positive parameters, some of which may be 0."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mvbeta._slopes import Differences, Slopes
 from mvbeta._types import Array
-
-# The value, and its gradient and Hessian in the logs of the parameters.
-Slopes = tuple[float, Array, Array]
 
 _MAX_STEPS = 100
 _LONGEST_STEP = 2.0
@@ -18,8 +16,10 @@ _SETTLED = 1e-8  # the gain that a step promises; the last step is still taken
 _NOISE = 1e-5  # a smaller gain may not be seen in a likelihood that comes from quadrature
 _DRIFT = -0.6  # a log that is heading for minus infinity falls by about 1 a step
 _PROBE = 1e-4  # how far off the boundary to look, relative to the other parameters
-_DIFFERENCE = 1e-3
-_CLEARLY_CURVED = 0.1  # far above what rounding puts into second differences
+# Shorter steps for a ridge that bends, and then longer ones for a likelihood that is noisy.
+_OTHER_STEPS = (1 / 3, 1 / 9, 1 / 27, 1 / 81, 27, 9, 3)
+_CONFIRMED = 1e-2  # between two variances, so half of it between the standard errors
+_HOPE = 10.0  # a climb ends once this many times its promised gain would not reach a rival
 LARGEST = 1e8  # beyond this the likelihood is taken to grow for ever
 
 
@@ -38,43 +38,6 @@ def _remembering(value: Callable[[Array], float]) -> Callable[[Array], float]:
     return lambda point: cached(*point.tolist())
 
 
-def by_differences(value: Callable[[Array], float]) -> Callable[[Array], Slopes]:
-    """Slopes by central differences, from n**2 + n + 1 values."""
-
-    def slopes(point: Array) -> Slopes:
-        n, centre, free = len(point), value(point), np.flatnonzero(point)
-        gradient, hessian, steps = np.zeros(n), np.zeros((n, n)), _DIFFERENCE * np.eye(n)
-        if not np.isfinite(centre):
-            return centre, gradient, hessian
-        up = {i: value(point * np.exp(steps[i])) for i in free}
-        down = {i: value(point * np.exp(-steps[i])) for i in free}
-        for i in free:
-            gradient[i] = (up[i] - down[i]) / (2 * _DIFFERENCE)
-            hessian[i, i] = up[i] - 2 * centre + down[i]
-            for j in free[free < i]:
-                # Both ways, since one way alone is too coarse when parameters are correlated.
-                both = sum(value(point * np.exp(sign * (steps[i] + steps[j]))) for sign in (1, -1))
-                hessian[i, j] = hessian[j, i] = (
-                    both - 2 * centre - hessian[i, i] - hessian[j, j]
-                ) / 2
-        return centre, gradient, hessian / _DIFFERENCE**2
-
-    return slopes
-
-
-def dirichlet_slopes(alpha: Array, n: float, mean: Array, cov: Array) -> tuple[Array, Array]:
-    """The gradient and Hessian for n observations of functions of Dirichlet vectors.
-
-    `mean` and `cov` are the conditional moments of the log cells, summed over the observations.
-    """
-    from scipy.special import digamma, polygamma
-
-    total, positive = alpha.sum(), np.where(alpha > 0, alpha, 1)
-    gradient = alpha * (mean - n * (digamma(positive) - digamma(total)))
-    prior = polygamma(1, total) - np.diag(polygamma(1, positive))
-    return gradient, (cov + n * prior) * np.outer(alpha, alpha) + np.diag(gradient)
-
-
 def _newton_step(gradient: Array, hessian: Array, free: NDArray[np.intp]) -> Array:
     block = hessian[np.ix_(free, free)]
     scale = 1 / np.sqrt(np.maximum(abs(np.diag(block)), 1e-300))
@@ -85,54 +48,102 @@ def _newton_step(gradient: Array, hessian: Array, free: NDArray[np.intp]) -> Arr
     return step
 
 
-def _climb(
-    value: Callable[[Array], float],
-    slopes: Callable[[Array], Slopes],
-    point: Array,
-    may_vanish: Sequence[int],
-) -> tuple[Array, Array, bool]:
-    """The best point found, the Hessian there, and whether the gradient vanished."""
-    for _ in range(_MAX_STEPS):
-        height, gradient, hessian = slopes(point)
-        if not (np.isfinite(height) and np.isfinite(hessian).all()) or point.max() > LARGEST:
-            return point, hessian, False
-        step = _newton_step(gradient, hessian, np.flatnonzero(point))
-        gain, drifting = step @ gradient, [i for i in may_vanish if step[i] < _DRIFT]
-        step *= min(1, _LONGEST_STEP / max(abs(step).max(), 1e-300))
-        if gain < _SETTLED and not drifting:
-            return point * np.exp(step), hessian, True
-        for length in 0.5 ** np.arange(12):
-            trial = point * np.exp(length * step)
-            if (reached := value(trial)) > height:
+def _covariance(point: Array, hessian: Array) -> Array:
+    """Of the positive parameters, from the Hessian in their logs; NaN unless that is a peak's."""
+    free, cov = np.ix_(point > 0, point > 0), np.full_like(hessian, np.nan)
+    if np.isfinite(hessian).all() and np.linalg.eigvalsh(-hessian[free])[0] > 0:
+        cov[free] = np.linalg.inv(-hessian[free]) * np.outer(point, point)[free]
+    return cov
+
+
+class _Search(NamedTuple):
+    """A likelihood, and the parameters that may be 0."""
+
+    value: Callable[[Array], float]
+    slopes: Callable[[Array], Slopes]
+    may_vanish: Sequence[int]
+
+    def climb(self, point: Array, allowed: list[int], rival: float) -> tuple[Array, Array, bool]:
+        """The best point found, the Hessian there, and whether the gradient vanished."""
+        for _ in range(_MAX_STEPS):
+            height, gradient, hessian = self.slopes(point)
+            if not (np.isfinite(height) and np.isfinite(hessian).all()) or point.max() > LARGEST:
+                return point, hessian, False
+            step = _newton_step(gradient, hessian, np.flatnonzero(point))
+            gain, drifting = step @ gradient, [i for i in allowed if step[i] < _DRIFT]
+            if height + _HOPE * (gain + 0.1) < rival:
+                return point, hessian, False
+            step *= min(1, _LONGEST_STEP / max(abs(step).max(), 1e-300))
+            if gain < _SETTLED and not drifting:
+                return point * np.exp(step), hessian, True
+            for length in 0.5 ** np.arange(12):
+                trial = point * np.exp(length * step)
+                if (reached := self.value(trial)) > height:
+                    break
+            else:
+                trial, reached = point, height
+            for i in drifting:
+                on_edge = np.where(np.arange(len(point)) == i, 0, trial)
+                if (there := self.value(on_edge)) >= reached:
+                    trial, reached = on_edge, there
+            if trial is point:
+                return point, hessian, bool(gain < _NOISE)
+            point = trial
+        return point, hessian, False
+
+    def confirm(self, point: Array, hessian: Array) -> tuple[Array, Array, bool]:
+        """Take differences with other steps, until two in turn give the same standard errors."""
+        if not isinstance(self.slopes, Differences):
+            return point, hessian, True
+        free, before = np.flatnonzero(point), np.diag(_covariance(point, hessian))
+        for scale in _OTHER_STEPS:
+            height, gradient, again = self.slopes(point, scale)
+            if not np.isfinite(again).all():
+                continue
+            trial = point * np.exp(np.clip(_newton_step(gradient, again, free), -0.1, 0.1))
+            point = trial if self.value(trial) > height else point
+            again -= np.diag(gradient)  # what is left of the slope is no part of the information
+            variances = np.diag(_covariance(point, again))
+            if (abs(variances / before - 1)[free] < _CONFIRMED).all():
+                return point, again, True
+            before = variances
+        return point, hessian, False
+
+    def is_peak(self, point: Array, hessian: Array) -> bool:
+        """A likelihood that levels off towards infinity has no gradient there either.
+
+        One that levels off as a single parameter falls is harmless where 0 is allowed.
+        """
+        tested = point >= min(1, point.max())
+        tested[[i not in self.may_vanish for i in range(len(point))]] = True
+        flattest = np.zeros(len(point))
+        flattest[tested] = np.linalg.eigh(-hessian[np.ix_(tested, tested)])[1][:, 0]
+        directions = [flattest, -flattest, -np.ones(len(point))]
+        return all(self.value(point * np.exp(d)) < self.value(point) - _NOISE for d in directions)
+
+    def run(self, point: Array, rival: float = -np.inf) -> Optimum:
+        """Climb, and leave any edge from which the likelihood rises, unless `rival` is higher."""
+        allowed, unit = list(self.may_vanish), np.eye(len(point))
+        while True:
+            point, hessian, converged = self.climb(point, allowed, rival)
+            height, edge_slope = self.value(point), np.full(len(point), np.nan)
+            if height < rival:
+                return Optimum(point, height, hessian * np.nan, edge_slope, False)
+            probe = _PROBE * min(1, point[point > 0].min())
+            for i in np.flatnonzero(point == 0):
+                edge_slope[i] = (self.value(point + probe * unit[i]) - height) / probe
+            rising = np.flatnonzero(edge_slope > 0)
+            if not len(rising):
                 break
-        else:
-            trial, reached = point, height
-        for i in drifting:
-            on_edge = np.where(np.arange(len(point)) == i, 0, trial)
-            if (there := value(on_edge)) >= reached:
-                trial, reached = on_edge, there
-        if trial is point:
-            return point, hessian, bool(gain < _NOISE)
-        point = trial
-    return point, hessian, False
+            point = point + 100 * probe * unit[rising[0]]
+            allowed.remove(rising[0])
 
-
-def _is_peak(
-    value: Callable[[Array], float], point: Array, hessian: Array, may_vanish: Sequence[int]
-) -> bool:
-    """A likelihood that levels off towards infinity has no gradient there either.
-
-    One that levels off towards 0 is harmless where 0 is allowed.
-    """
-    tested = [
-        i for i, size in enumerate(point) if i not in may_vanish or size >= min(1, point.max())
-    ]
-    flattest = np.zeros(len(point))
-    curvature, axes = np.linalg.eigh(-hessian[np.ix_(tested, tested)])
-    flattest[tested] = axes[:, 0]
-    if curvature[0] > _CLEARLY_CURVED:
-        return True
-    return all(value(point * np.exp(sign * flattest)) < value(point) - _NOISE for sign in (1, -1))
+        converged = converged and self.is_peak(point, hessian)
+        if converged:
+            point, hessian, converged = self.confirm(point, hessian)
+        cov = _covariance(point, hessian)
+        converged = converged and bool(np.isfinite(np.diag(cov)[point > 0]).all())
+        return Optimum(point, self.value(point), cov, edge_slope, converged)
 
 
 def maximise(
@@ -140,25 +151,22 @@ def maximise(
     start: Array,
     slopes: Callable[[Array], Slopes] | None = None,
     may_vanish: Sequence[int] = (),
+    restarts: Callable[[Optimum], Iterable[Array]] = lambda _: (),
 ) -> Optimum:
-    """Maximise `value`, which gives minus infinity or NaN where it has no meaning."""
-    value = _remembering(value)
-    slopes, allowed, point = slopes or by_differences(value), list(may_vanish), start
-    while True:
-        point, hessian, converged = _climb(value, slopes, point, allowed)
-        height, edge_slope = value(point), np.full(len(point), np.nan)
-        probe = _PROBE * min(1, point[point > 0].min())
-        for i in np.flatnonzero(point == 0):
-            edge_slope[i] = (value(point + probe * np.eye(len(point))[i]) - height) / probe
-        rising = np.flatnonzero(edge_slope > 0)
-        if not len(rising):
-            break
-        point = point + 100 * probe * np.eye(len(point))[rising[0]]
-        allowed.remove(rising[0])
+    """Maximise `value`, which gives minus infinity or NaN where it has no meaning.
 
-    free = np.ix_(*[np.flatnonzero(point)] * 2)
-    cov = np.full_like(hessian, np.nan)
-    if np.isfinite(hessian).all() and np.linalg.eigvalsh(-hessian[free])[0] > 0:
-        cov[free] = np.linalg.inv(-hessian[free]) * np.outer(point, point)[free]
-    converged = converged and _is_peak(value, point, hessian, may_vanish)
-    return Optimum(point, height, cov, edge_slope, converged)
+    `restarts` names other places to start from, given the first optimum.
+    """
+    value = _remembering(value)
+    search = _Search(value, slopes or Differences(value), may_vanish)
+    best = search.run(start)
+    for point in restarts(best):
+        if value(point) > -np.inf:
+            # A restart has to do clearly better, unless the best so far is in doubt.
+            rival = best.value + (_NOISE if best.converged else -_NOISE)
+            found = search.run(point, rival)
+            if found.value > best.value + (
+                -_NOISE if found.converged and not best.converged else _NOISE
+            ):
+                best = found
+    return best

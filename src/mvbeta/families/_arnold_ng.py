@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from mvbeta import _core, _inputs, _optimise
 from mvbeta._sampling import log_gammas
+from mvbeta._slopes import Slopes, dirichlet_slopes
 from mvbeta._types import Array
 from mvbeta.families import _gammas
 from mvbeta.families._base import Family, starting_betas
@@ -91,14 +92,17 @@ class ArnoldNg(Family):
         def value(shapes: Array) -> float:
             return float(counts @ rows(shapes, _gammas.DENSITY)[0][:, 0])
 
-        def slopes(shapes: Array) -> _optimise.Slopes:
+        def slopes(shapes: Array) -> Slopes:
             out = rows(shapes, _gammas.MOMENTS)[0]
             products = np.zeros((5, 5))
             products[np.tril_indices(5)] = counts @ out[:, 6:]
             cov = products + np.tril(products, -1).T - (out[:, 1:6].T * counts) @ out[:, 1:6]
             sums = counts @ out[:, :6]
-            return sums[0], *_optimise.dirichlet_slopes(shapes, counts.sum(), sums[1:], cov)
+            return sums[0], *dirichlet_slopes(shapes, counts.sum(), sums[1:], cov)
 
-        optimum = _optimise.maximise(value, start, slopes, _OPTIONAL)
+        def faces(first: _optimise.Optimum) -> list[Array]:
+            return [first.point * (np.arange(5) != i) for i in _OPTIONAL if first.point[i] > 0]
+
+        optimum = _optimise.maximise(value, start, slopes, _OPTIONAL, faces)
         _core.report(rows(optimum.point, _gammas.DENSITY)[1], _gammas.ASSURED, 4)
         return cls(optimum.point), optimum

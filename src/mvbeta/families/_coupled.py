@@ -148,17 +148,25 @@ class Coupled(Family):
         first, second, corr = starting_betas(x, y, counts)
 
         def build(point: Array) -> Any:
-            # The last number is 0 at the end of the range that the data lean towards.
-            strength = math.copysign(1, corr) * (1 - point[4]) / (1 + point[4])
+            # The last number is 0 at the end of the range that has this sign.
+            strength = sign * (1 - point[4]) / (1 + point[4])
             return cls._make((Beta(*point[:2]), Beta(*point[2:4])), strength)
 
         lean = min(abs(corr), 0.5 if cls._closed else 0.99)
         start = [*first, *second, (1 - lean) / (1 + lean)]
+        sign = math.copysign(1, corr)
         optimum = maximise(build, x, y, counts, start, [4] * cls._closed)
+        if (
+            cls._closed and not optimum.converged and optimum.point[4] > 1
+        ):  # it left for the other end
+            sign = -sign
+            optimum = maximise(build, x, y, counts, start, [4])
 
         dist, steps = build(optimum.point), 1e-7 * np.where(optimum.point > 0, optimum.point, 1)
-        moved = np.array([build(p)._dependence for p in optimum.point + np.diag(steps)])
-        row = (moved - dist._dependence) / steps  # the delta method, back to the named parameter
+        steps[4] *= 1 if cls._closed else 1e3  # near an open end, the parameter has few digits
+        ends = np.maximum(optimum.point - np.diag(steps), 0), optimum.point + np.diag(steps)
+        low, high = (np.array([build(point)._dependence for point in end]) for end in ends)
+        row = (high - low) / np.diag(ends[1] - ends[0])  # the delta method, to the named parameter
         cov = optimum.cov.copy()
         cov[4] = row @ cov
         cov[:, 4] = cov @ row
