@@ -21,6 +21,7 @@ from mvbeta import (
     _simultaneous,
     _trivariate,
 )
+from mvbeta._beta import Beta, Share
 from mvbeta._conditional import Conditional
 from mvbeta._density import from_log
 from mvbeta._estimates import Estimate
@@ -182,14 +183,10 @@ class MultivariateBeta(Stored):
             raise ValueError(f"index must name one or more different components, got {index!r}")
         if len(chosen) > 1:
             return MultivariateBeta._from_cells(*_cells.merge(self._alpha, self._bits[:, chosen]))
-        from scipy.stats import beta
-
-        return beta(*(float(side[chosen[0]]) for side in self._margins))
+        return Beta(*(float(side[chosen[0]]) for side in self._margins)).frozen()
 
     def _marginal_cdf(self, index: int, x: Array) -> Array:
-        from scipy.special import betainc
-
-        return np.asarray(betainc(self._margins[0][index], self._margins[1][index], x))
+        return Beta(*(float(side[index]) for side in self._margins)).cdf(Share.of(x)).value
 
     def conditional(self, index: int, value: ArrayLike) -> Conditional:
         """The other components given ``X[index] = value``, with `mean`, `cov` and `rvs`."""
@@ -197,13 +194,11 @@ class MultivariateBeta(Stored):
 
     def prob_greater(self, i: int = 0, j: int = 1) -> np.float64:
         """The probability that ``X[i] > X[j]``."""
-        from scipy.special import betainc
-
         first, second = (self._bits[:, _inputs.as_component(n, self.dim)] for n in (i, j))
         wins, losses = self._alpha[first > second].sum(), self._alpha[first < second].sum()
-        if wins + losses < 1e-17 or not (wins and losses):  # all the mass is at the two ends
-            return np.float64(wins and wins / (wins + losses))
-        return np.float64(betainc(losses, wins, 0.5))
+        if not (wins and losses):
+            return np.float64(wins > 0)
+        return np.float64(Beta(float(losses), float(wins)).cdf(Share.of(np.array(0.5))).value)
 
     @cached_property
     def _has_density(self) -> bool:

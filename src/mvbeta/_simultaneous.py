@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mvbeta._beta import Beta, Share
 from mvbeta._results import Interval
 
 _PIECE = 2**14
@@ -12,12 +13,12 @@ _PIECE = 2**14
 def intervals(dist: Any, level: float, draws: int, generator: Any) -> Interval:
     """Equal-tailed intervals with one tail probability, chosen to give the joint `level`."""
     from scipy.optimize import brentq
-    from scipy.special import betainc, betainccinv, betaincinv
 
-    ones, zeros = dist._margins
+    betas = [Beta(float(a), float(b)) for a, b in zip(*dist._margins, strict=True)]
 
     def limits(tail: float) -> Interval:
-        return Interval(betaincinv(ones, zeros, tail), betainccinv(ones, zeros, tail))
+        ends = Share(np.array([tail, 1 - tail]), np.array([1 - tail, tail]))
+        return Interval(*np.column_stack([beta.ppf(ends) for beta in betas]))
 
     # The tail lies between Bonferroni's and that of one interval alone.
     least, most = (1 - level) / (2 * dist.dim), (1 - level) / 2
@@ -32,6 +33,7 @@ def intervals(dist: Any, level: float, draws: int, generator: Any) -> Interval:
         return limits(brentq(excess, least, most, xtol=1e-14))
     tails = []
     for first in range(0, draws, _PIECE):
-        u = betainc(ones, zeros, dist.rvs(min(_PIECE, draws - first), generator))
-        tails.append(np.minimum(u, 1 - u).min(axis=1))
+        columns = dist.rvs(min(_PIECE, draws - first), generator).T
+        sides = [beta.cdf(Share.of(x)) for beta, x in zip(betas, columns, strict=True)]
+        tails.append(np.min(sides, axis=(0, 1)))
     return limits(np.clip(np.quantile(np.concatenate(tails), 1 - level), least, most))

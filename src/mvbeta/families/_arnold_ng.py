@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core, _inputs, _optimise
+from mvbeta._beta import Beta, Share
 from mvbeta._sampling import log_gammas
 from mvbeta._slopes import Slopes, dirichlet_slopes
 from mvbeta._types import Array
 from mvbeta.families import _gammas
 from mvbeta.families._base import Family, starting_betas
-from mvbeta.families._beta import Beta, Share
 
 # Which gammas add up to X and to 1 - X, then to Y and to 1 - Y.
 _SUMS = np.array([[1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 1, 0, 1, 0], [0, 0, 1, 0, 1]], dtype=float)

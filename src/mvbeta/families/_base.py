@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _data, _fitting, _inputs, _optimise
+from mvbeta._beta import Beta, Share
 from mvbeta._density import from_log
 from mvbeta._moments import pair_correlation
 from mvbeta._parallel import as_workers, map_points
@@ -17,7 +18,6 @@ from mvbeta._results import LikelihoodFit
 from mvbeta._sampling import inside_unit
 from mvbeta._storage import Stored
 from mvbeta._types import MASSES, Array, Seed, Size, Values
-from mvbeta.families._beta import Beta, Share
 
 _PIECE = 2**16
 _NEAR_EDGE = (1e-40, 1e-80)  # the density at these two distances shows where it is heading

@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mvbeta import _inputs
+from mvbeta._beta import Beta, Share
 from mvbeta._errors import AccuracyWarning
 from mvbeta._optimise import Optimum
 from mvbeta._types import Array
 from mvbeta.families._base import Family, maximise, starting_betas
-from mvbeta.families._beta import Beta, Share
 
 Betas = tuple[Beta, Beta]
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
+from mvbeta._beta import Share
 from mvbeta._parallel import run_pieces
 from mvbeta._types import Array
-from mvbeta.families._beta import Share
 
 DENSITY, CDF, MOMENTS = range(3)  # in the order of the C core
 LEAST_SHAPE, GREATEST_SHAPE = 0.05, 1e4

@@ -7,12 +7,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mvbeta import _inputs
+from mvbeta._beta import Beta, Share
 from mvbeta._optimise import Optimum
 from mvbeta._sampling import log_gammas
 from mvbeta._types import Array
 from mvbeta.families import _gammas
 from mvbeta.families._base import Family, maximise, starting_betas
-from mvbeta.families._beta import Beta, Share
 
 _FAR = 690.0  # past these log odds a beta density is a pure power
 

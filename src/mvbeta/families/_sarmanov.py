@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from mvbeta._beta import Share
 from mvbeta._types import Array
-from mvbeta.families._beta import Share
 from mvbeta.families._coupled import Betas, Coupled
 
 
