@@ -12,6 +12,9 @@
 #define DEEPEST 600.0 /* in logs: how near V3 comes to the ends of its pieces */
 #define BUDGET 6e6    /* nodes: about a second */
 #define SHAPES 5
+#define GENTLE 20.0           /* larger shapes put cliffs into the integrands */
+#define AFFORDABLE 100.0      /* the largest shape at which a triple integral can resolve them */
+#define LEAST_TOLERANCE 1e-17 /* the estimate is a square, so this asks for nine digits */
 
 typedef struct {
     const double *shape;
@@ -26,23 +29,26 @@ typedef struct {
     mvb_end end[2];
     double l1, span, gap; /* at this V3: V4's range, and what its end leaves to V5 or to y - V4 */
     double log_weight;
-    double logs[SHAPES]; /* of L1, L2, V3, V4 and V5 */
+    double start, width, log_width, beyond; /* a piece of G1 / (G1 + R), and from its end to 1 */
+    double logs[SHAPES];                    /* of L1, L2, V3, V4 and V5 */
 } state;
 
 static mvb_status ratios(void *context, mvb_nodes *nodes) {
     const state *s = context;
-    double top = s->l1 / (1 + s->l1), log_top = s->logs[0] - log1p(s->l1);
     double log_l2 = fmax(s->logs[1], -DEEPEST), l2 = exp(log_l2);
     double x[MVB_BATCH], rest[MVB_BATCH], log_cdf[MVB_BATCH];
     for (int k = 0; k < MVB_BATCH; k++) {
         int at = k < nodes->count ? k : 0;
-        double other = 1 / (1 + s->l1) + top * nodes->u[at];
+        double other = s->beyond + s->width * nodes->u[at];
         rest[k] = 1 / (1 + l2 * other);
         x[k] = fmax(l2 * other * rest[k], DBL_MIN);
         if (at == k) {
-            double t = fmax(top * nodes->t[k], DBL_MIN);
-            double below = t > DBL_MIN ? 0 : log_top + nodes->log_t[k] - log(DBL_MIN);
-            nodes->log_value[k] = mvb_beta_log_kernel(&s->first, t, other) + s->shape[0] * below +
+            double t = fmax(s->start + s->width * nodes->t[k], DBL_MIN);
+            double log_done = s->log_width + nodes->log_t[k];
+            double weight = s->start > 0  ? log_done - log(t)
+                            : t > DBL_MIN ? 0
+                                          : s->shape[0] * (log_done - log(DBL_MIN));
+            nodes->log_value[k] = mvb_beta_log_kernel(&s->first, t, other) + weight +
                                   s->shape[1] * (s->logs[1] - log_l2) + nodes->log_u[k] -
                                   log(other);
         }
@@ -51,6 +57,44 @@ static mvb_status ratios(void *context, mvb_nodes *nodes) {
     for (int k = 0; k < nodes->count; k++)
         nodes->log_value[k] += log_cdf[k];
     return status;
+}
+
+/* The cdf of (G1, G2) / R. With large shapes the second beta's cdf is a cliff, which a rule would
+ * miss where it holds little mass, so the integral is cut at that beta's mean. */
+static mvb_status ratio_cdf(state *s, double log_floor, mvb_integral *total) {
+    const double *second = s->second.weight;
+    double last = 1 / (1 + s->l1), cut = second[0] / second[1] * exp(-s->logs[1]);
+    double least = fmin(second[0], second[1]);
+    mvb_rule rule = {ratios,       s,         0,         {{0, s->shape[0]}, {-s->logs[0], 1}},
+                     s->tolerance, log_floor, &s->budget};
+    s->start = 0;
+    if (!(least > GENTLE && last < cut && cut < 1)) {
+        s->width = s->l1 * last;
+        s->log_width = s->logs[0] - log1p(s->l1);
+        s->beyond = last;
+        return mvb_integrate(&rule, total);
+    }
+    double log_cliff = log(cut) - log(least) / 2;
+    s->log_width = log(s->width = 1 - cut);
+    s->beyond = cut;
+    rule.end[1].knee = log_cliff - s->log_width;
+    mvb_status status = mvb_integrate(&rule, total);
+    s->start = 1 - cut;
+    s->log_width = log(s->width = cut - last);
+    s->beyond = last;
+    rule.end[0] = (mvb_end){fmin(log_cliff, log(s->start)) - s->log_width, 1};
+    rule.end[1].knee = log(last) - s->log_width;
+    return status | mvb_integrate(&rule, total);
+}
+
+/* A rule's estimate of its error is too low beside a cliff, the more so the steeper that is. */
+static double tolerance_for(const double shape[SHAPES], int cdf) {
+    double steepness = 1;
+    for (int i = 0; i < SHAPES; i++)
+        steepness = fmax(steepness, shape[i] / GENTLE);
+    if (cdf && shape[2] > 0 && shape[3] > 0 && steepness > AFFORDABLE / GENTLE)
+        steepness = 1; /* outside the stated range: a rougher answer is better than none */
+    return fmax(mvb_tolerance(TOLERANCE, SHAPES, shape) / pow(steepness, 4), LEAST_TOLERANCE);
 }
 
 /* Completes node k from s->logs. `log_sum` is log(1 + L1 + L2), and `log_rest` is log(1 - V4). */
@@ -62,15 +106,8 @@ static mvb_status at_cells(state *s, double log_weight, double log_sum, double l
         log_weight += s->shape[i] > 0 ? s->shape[i] * share[i] - s->logs[i] : 0;
     }
     if (s->cdf) {
-        mvb_rule rule = {ratios,
-                         s,
-                         0,
-                         {{0, s->shape[0]}, {-s->logs[0], 1}},
-                         s->tolerance,
-                         s->log_floor - s->log_weight - log_weight,
-                         &s->budget};
         mvb_integral inner = MVB_EMPTY_INTEGRAL;
-        mvb_status status = mvb_integrate(&rule, &inner);
+        mvb_status status = ratio_cdf(s, s->log_floor - s->log_weight - log_weight, &inner);
         nodes->log_value[k] = inner.log_value + log_weight;
         return status;
     }
@@ -158,7 +195,7 @@ mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what,
     state s = {.shape = shape, .x = {point[0], point[1]}, .y = {point[2], point[3]}};
     s.cdf = what == MVB_AN_CDF;
     s.factors = what == MVB_AN_MOMENTS ? MVB_FACTORS : 0;
-    s.tolerance = mvb_tolerance(TOLERANCE, SHAPES, shape);
+    s.tolerance = tolerance_for(shape, s.cdf);
     s.log_floor = -INFINITY;
     s.budget = BUDGET;
     s.excess = mvb_difference(s.x, mvb_reflect(s.y));
