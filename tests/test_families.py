@@ -156,7 +156,7 @@ def test_arnold_ng_is_symmetric_in_its_two_integrals(log_uniform, rng):
 @pytest.mark.parametrize("marginals", [[(5, 1), (6, 1)], [(0.6, 0.8), (2, 30)]])
 def test_from_correlation_hits_the_pearson_correlation(family, marginals):
     low, high = family.correlation_range(marginals)
-    # Hoeffding's integral of the cdf shares nothing with the package's method.
+    # Hoeffding's integral again, but by a plain product rule on the public cdf.
     v = np.arange(-3.0, 3.01, 1 / 40)
     t = 1 / (1 + np.exp(-np.pi * np.sinh(v)))
     dt = np.pi * np.cosh(v) * t * t[::-1] / 40
@@ -172,7 +172,99 @@ def test_edges_take_their_limits():
     assert FGM([(1, 2), (1, 1)], 0.5).pdf(0, 0.25) == pytest.approx(2 * 1.25)
     assert Plackett([(0.5, 2), (1, 1)], 3).pdf(0, 0.25) == np.inf
     assert GaussianCopula([(0.9, 2), (1, 1)], 0.8).pdf(0, 0.25) == 0
+    assert GaussianCopula([(1, 2), (1, 1)], 1e-9).pdf(0, 0.25) == 0
+    assert GaussianCopula([(1, 2), (1, 1)], 0).pdf(0, 0.25) == pytest.approx(2)
     assert np.isfinite(GaussianCopula([(50, 2), (2, 80)], 0.5).logpdf(1e-30, 1 - 1e-12))
+
+
+@pytest.mark.parametrize("family", [FGM, Plackett, GaussianCopula])
+def test_a_shape_of_exactly_1000(family):
+    d, beside = (family([(a, 9090), (2, 3)], 0.5) for a in (1000, 1000 + 1e-7))
+    assert d.rvs(20_000, 0)[:, 0].mean() == pytest.approx(1000 / 10090, abs=1e-4)
+    assert_allclose(d.rvs(2000, 0), beside.rvs(2000, 0), rtol=1e-9)
+    assert_allclose(d.corr(), beside.corr(), atol=1e-9)
+    assert d.plot().get_xlim() == pytest.approx((0.0885, 0.1103), abs=1e-3)
+
+
+def test_the_libby_novick_marginal():
+    marginal = LibbyNovick(9090, 1000, 2, 3, 1).marginal(0)
+    levels = np.linspace(0.01, 0.99, 99)
+    for x in (marginal.ppf(levels), marginal.isf(1 - levels)):
+        assert_allclose(stats.beta.cdf(3 * x / (1 + 2 * x), 1000, 9090), levels, rtol=1e-9)
+    x = np.linspace(0.025, 0.05, 400)
+    mass = marginal.pdf(x) * (x[1] - x[0])
+    assert marginal.mean() == pytest.approx(mass @ x, rel=1e-9)
+    assert marginal.var() == pytest.approx(mass @ (x - mass @ x) ** 2, rel=1e-8)
+    assert LibbyNovick(1, 1, 1, 1e8, 1).marginal(0).sf(0.5) == pytest.approx(
+        1 / (1 + 1e8), abs=1e-22
+    )
+
+
+def test_tails_that_underflow():
+    d = FGM([(1450, 1820), (108, 1290)], 1)
+    found = d.logpdf(0.9470519381266606, 8.491626230827343e-14)
+    assert found == pytest.approx(-8887.38390419566, rel=1e-13)
+    square = [(1, 1), (1, 1)]
+    assert FGM(square, -1).cdf(1e-20, 1e-20) == pytest.approx(2e-60, rel=1e-12, abs=0)
+    assert FGM(square, -1).pdf(0, 1e-200) == pytest.approx(2e-200, rel=1e-12, abs=0)
+    assert Sarmanov(square, -4).logpdf(5e-324, 5e-324) == pytest.approx(np.log(4 * 5e-324))
+    for d in (Sarmanov([(1, 50)] * 2, 0), Plackett([(1, 50)] * 2, 1)):
+        assert d.sf(0.5, 0.75) == pytest.approx(0.125**50, rel=1e-12, abs=0)
+    # With a0 = 1, the cdf of X is (lambda1 x)^a1 near 0.
+    found = LibbyNovick(1, 1e-3, 1, 1e-8, 1).cdf(5e-324, 1 - 1e-16)
+    assert found == pytest.approx(5e-324**1e-3 * 1e-8**1e-3, abs=1e-9)
+
+
+@pytest.mark.parametrize("theta", [1e160, 1.7e308, 1e-160, 5e-324])
+def test_plackett_at_any_odds_ratio(theta):
+    d, rising = Plackett([(1, 1), (1, 1)], theta), theta > 1
+    assert_allclose(d.cdf(0.3, [0.6, 0.8]), [0.3, 0.3] if rising else [0, 0.1], atol=1e-15)
+    assert d.corr()[0, 1] == pytest.approx(1 if rising else -1, abs=1e-9)
+    x, y = d.rvs(100, 0).T
+    assert_allclose(y, x if rising else 1 - x, atol=1e-14)
+    with pytest.warns(mvbeta.AccuracyWarning, match="theta from 0.0001 to 10000"):
+        found = d.logpdf(0.3, 0.6)
+    factor = 0.54 / 0.3**3 if rising else 0.46 / 0.1**3
+    assert found == pytest.approx(np.log(factor) - abs(np.log(theta)), rel=1e-13)
+
+
+def test_outside_the_range_an_answer_warns_or_is_refused():
+    with pytest.warns(mvbeta.AccuracyWarning, match="shapes from 0.001 to 1e"):
+        d = GaussianCopula.from_correlation([(1e11, 1e13), (2, 5)], 0.3)
+    # The first marginal is all but normal, so the correlation is proportional to rho.
+    z = np.linspace(-7, 7, 201)
+    slope = (z * stats.beta.ppf(stats.norm.cdf(z), 2, 5)) @ stats.norm.pdf(z) * (z[1] - z[0])
+    assert d.rho == pytest.approx(0.3 * stats.beta.std(2, 5) / slope, abs=1e-6)
+    wide = [(1e9, 2), (2, 3)]
+    others = OlkinLiu(2, 1e9, 3), LibbyNovick(2, 2, 3, 1e9, 1), ArnoldNg([2e4, 1, 0, 0, 1])
+    for d in (*(family(wide, 0.5) for family in COUPLED), *others):
+        for method, arguments in (
+            (d.pdf, [0.5] * 2),
+            (d.cdf, [0.5] * 2),
+            (d.sf, [0.5] * 2),
+            (d.cov, []),
+        ):
+            with pytest.warns(mvbeta.AccuracyWarning, match="only for shapes"):
+                method(*arguments)
+    with pytest.warns(mvbeta.AccuracyWarning), pytest.raises(ValueError, match="cannot find"):
+        Plackett.from_correlation([(1e40, 1e40), (2, 5)], 0.3)
+    with pytest.raises(ValueError, match="too near 0"):
+        OlkinLiu(1e-320, 1e-320, 1).rvs(5, 0)
+
+
+def test_cliffs_in_the_gamma_integrals():
+    x, y = 0.9999815870619662, 0.999999462209404
+    found = OlkinLiu(1.6193, 1861.6, 763.45).cdf(x, y), OlkinLiu(1.6193, 763.45, 1861.6).cdf(y, x)
+
+    def given_g0(g):
+        below = stats.gamma.cdf(g * np.array([x / (1 - x), y / (1 - y)]), [1861.6, 763.45])
+        return stats.gamma.pdf(g, 1.6193) * below.prod()
+
+    cuts = np.geomspace(1e-4, 50, 40)
+    assert_allclose(found, integrate.quad(given_g0, 0, 60, points=cuts, limit=200)[0], rtol=1e-10)
+    alpha, x, y = np.array([2017.8, 762.99, 0.78317, 2.1722, 2.8029]), 0.99350732, 0.988892997
+    exchanged = ArnoldNg(alpha[[1, 0, 3, 2, 4]]).logpdf(y, x)
+    assert ArnoldNg(alpha).logpdf(x, y) == pytest.approx(exchanged, abs=1e-9)
 
 
 def test_bad_parameters():

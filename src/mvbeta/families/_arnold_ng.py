@@ -11,11 +11,12 @@ from mvbeta._sampling import log_gammas
 from mvbeta._slopes import Slopes, dirichlet_slopes
 from mvbeta._types import Array
 from mvbeta.families import _gammas
-from mvbeta.families._base import Family, starting_betas
+from mvbeta.families._base import Family, Range, Topic, starting_betas
 
 # Which gammas add up to X and to 1 - X, then to Y and to 1 - Y.
 _SUMS = np.array([[1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 1, 0, 1, 0], [0, 0, 1, 0, 1]], dtype=float)
 _OPTIONAL = [2, 3]
+_GREATEST_FOR_CDF = 100.0  # beyond it, the triple integral cannot afford to resolve its cliffs
 
 
 class ArnoldNg(Family):
@@ -56,8 +57,15 @@ class ArnoldNg(Family):
 
     @property
     def _betas(self) -> tuple[Beta, Beta]:
-        a, b, c, d = (_SUMS @ self.alpha).tolist()
+        a, b, c, d = (sum(self.alpha[row > 0].tolist()) for row in _SUMS)
+        if max(a, b, c, d) == np.inf:
+            raise ValueError(f"cannot find the marginals of {self!r}: their shapes overflow")
         return Beta(a, b), Beta(c, d)
+
+    def _ranges(self, topic: Topic) -> list[Range]:
+        used = self.alpha[self.alpha > 0].tolist()
+        greatest = _GREATEST_FOR_CDF if topic == "cdf" else _gammas.GREATEST_SHAPE
+        return [Range("shapes", _gammas.LEAST_SHAPE, greatest, used)]
 
     def _logpdf(self, x: Share, y: Share) -> Array:
         return _gammas.checked(self.alpha, _gammas.DENSITY, x, y)
@@ -71,9 +79,10 @@ class ArnoldNg(Family):
         x, y = Share.from_logit(sums[::2] - sums[1::2]).value
         return x, y
 
-    def _covariance(self) -> float:
-        tops, bottoms = _SUMS[::2], _SUMS[::2] + _SUMS[1::2]
-        return _gammas.product_moment(self.alpha, tops - self.mean()[:, None] * bottoms, bottoms)
+    def _correlation(self) -> float:
+        tops, others, rest = _SUMS[::2], _SUMS[1::2], [beta.flipped.mean for beta in self._betas]
+        scaled = _gammas.centred(tops, others, self.mean(), rest) / self.std()[:, None]
+        return _gammas.product_moment(self.alpha, scaled, tops + others)
 
     @classmethod
     def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, _optimise.Optimum]:

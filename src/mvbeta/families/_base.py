@@ -4,15 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta import _data, _fitting, _inputs, _optimise
+from mvbeta import _core, _data, _fitting, _inputs, _optimise
 from mvbeta._beta import Beta, Share
 from mvbeta._density import from_log
-from mvbeta._moments import pair_correlation
 from mvbeta._parallel import as_workers, map_points
 from mvbeta._results import LikelihoodFit
 from mvbeta._sampling import inside_unit
@@ -23,6 +22,25 @@ _PIECE = 2**16
 _NEAR_EDGE = (1e-40, 1e-80)  # the density at these two distances shows where it is heading
 _LEVEL = 1e-7  # a change in the log density between them that counts as none
 _REMEDY = "Drop such rows or, if the data are rounded, use BivariateBeta.fit with resolution=0.01"
+
+
+Topic: TypeAlias = Literal["density", "cdf", "moments"]
+
+
+class Range(NamedTuple):
+    """Where some parameters must lie for the stated accuracy, and their values."""
+
+    name: str
+    low: float
+    high: float
+    values: Sequence[float]
+
+
+def warn_outside(ranges: Sequence[Range], stacklevel: int = 3) -> None:
+    """Warn if any value is outside its range."""
+    if any(not low <= value <= high for _, low, high, values in ranges for value in values):
+        assured = " and ".join(f"{name} from {low:g} to {high:g}" for name, low, high, _ in ranges)
+        _core.report(_core.OUT_OF_RANGE, assured, stacklevel)
 
 
 class Family(Stored, ABC):
@@ -40,6 +58,10 @@ class Family(Stored, ABC):
         """The marginals, or the betas that they are transformed from."""
 
     @abstractmethod
+    def _ranges(self, topic: Topic) -> list[Range]:
+        """The stated range. Only public methods warn of it: a fit passes through any parameters."""
+
+    @abstractmethod
     def _logpdf(self, x: Share, y: Share) -> Array:
         """The log density strictly inside the square."""
 
@@ -52,8 +74,8 @@ class Family(Stored, ABC):
         """The two coordinates of random points."""
 
     @abstractmethod
-    def _covariance(self) -> float:
-        """The covariance of X and Y."""
+    def _correlation(self) -> float:
+        """The Pearson correlation of X and Y."""
 
     @classmethod
     @abstractmethod
@@ -87,14 +109,17 @@ class Family(Stored, ABC):
         inside = (low > 0) & (high < 1)
         out[inside] = self._logpdf(Share.of(x[inside]), Share.of(y[inside]))
         if (edge := (low >= 0) & (high <= 1) & ~inside).any():
-            shares = [np.array(Share.of(part[edge])) for part in (x, y)]
-            near, nearer = (
-                self._logpdf(*(Share(*np.where(share == 0, gap, share)) for share in shares))
-                for gap in _NEAR_EDGE
-            )
-            trend = np.where(nearer == near, 0, nearer - near)
-            out[edge] = np.where(abs(trend) < _LEVEL, nearer, np.sign(trend) * np.inf)
+            out[edge] = self._logpdf_on_edge(Share.of(x[edge]), Share.of(y[edge]))
         return out
+
+    def _logpdf_on_edge(self, x: Share, y: Share) -> Array:
+        """The limit from inside the square."""
+        near, nearer = (
+            self._logpdf(*(Share(*np.where(np.equal(share, 0), gap, share)) for share in (x, y)))
+            for gap in _NEAR_EDGE
+        )
+        trend = np.where(nearer == near, 0, nearer - near)
+        return np.where(abs(trend) < _LEVEL, nearer, np.sign(trend) * np.inf)
 
     def _cdf_anywhere(self, x: Array, y: Array) -> Array:
         x, y = np.clip(x, 0, 1), np.clip(y, 0, 1)
@@ -106,6 +131,7 @@ class Family(Stored, ABC):
 
     def logpdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
         """The log density, at points of shape (..., 2) or at two coordinates that broadcast."""
+        warn_outside(self._ranges("density"))
         return self._map(self._logpdf_anywhere, _inputs.as_pair(x, y), workers)[()]
 
     def pdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
@@ -123,6 +149,7 @@ class Family(Stored, ABC):
         """P(X <= x, Y <= y), or the probability of the box from `lower_limit` to the point."""
         x, y = _inputs.as_pair(x, y)
         if lower_limit is None:
+            warn_outside(self._ranges("cdf"))
             return self._map(self._cdf_anywhere, (x, y), workers)[()]
         limits = _inputs.as_boxes(x, y, lower_limit)
         corners = self.cdf(limits[..., :2, None], limits[..., None, 2:], workers=workers)
@@ -145,6 +172,8 @@ class Family(Stored, ABC):
             rows = out[first : first + _PIECE]
             with np.errstate(all="ignore"):
                 rows[:] = inside_unit(np.column_stack(self._draw(len(rows), generator)))
+            if np.isnan(rows).any():
+                raise ValueError(f"cannot draw from {self!r}: its shapes are too near 0")
         return out.reshape(*shape, 2)
 
     def mean(self) -> Array:
@@ -157,19 +186,24 @@ class Family(Stored, ABC):
 
     def std(self) -> Array:
         """The standard deviations, of shape (2,)."""
-        return np.sqrt(self.var())
+        return np.array([beta.std for beta in self._betas])
 
     @cached_property
-    def _known_covariance(self) -> float:
-        return self._covariance()
+    def _known_correlation(self) -> float:
+        with np.errstate(all="ignore"):
+            corr = self._correlation()
+        if not math.isfinite(corr):
+            raise ValueError(f"cannot find the correlation of {self!r}: its shapes are too extreme")
+        return min(max(corr, -1), 1)
 
     def cov(self) -> Array:
         """The covariance matrix."""
-        return np.where(np.eye(2, dtype=bool), self.var(), self._known_covariance)
+        return np.where(np.eye(2, dtype=bool), self.var(), self.corr() * self.std().prod())
 
     def corr(self) -> Array:
         """The Pearson correlation matrix."""
-        return pair_correlation(self.cov())
+        warn_outside(self._ranges("moments"))
+        return np.where(np.eye(2, dtype=bool), 1.0, self._known_correlation)
 
     def marginal(self, index: int) -> Any:
         """One component, as a frozen scipy.stats distribution."""

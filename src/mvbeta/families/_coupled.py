@@ -1,25 +1,24 @@
 """The base of the families that join any two beta marginals with one more parameter."""
 
 import math
-import warnings
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mvbeta import _inputs
-from mvbeta._beta import Beta, Share
-from mvbeta._errors import AccuracyWarning
+from mvbeta._beta import UNDERFLOWING, Beta, Share
 from mvbeta._optimise import Optimum
-from mvbeta._types import Array
-from mvbeta.families._base import Family, maximise, starting_betas
+from mvbeta._types import Array, Values
+from mvbeta.families import _hoeffding
+from mvbeta.families._base import Family, Range, Topic, maximise, starting_betas, warn_outside
 
 Betas = tuple[Beta, Beta]
 
-_SCORES = 8.0  # normal scores beyond this hold 1e-15 of the mass
-_FINEST_STEP = 2.0**-7
-_AGREEMENT = 1e-9  # between two steps, in the correlation
+_SHAPES = 1e-3, 1e8  # the stated range
 _SLACK = 1e-12  # rounding may put a request this far outside its range
 
 
@@ -41,6 +40,27 @@ def _as_betas(marginals: Sequence[Any]) -> Betas:
         for i, pair in enumerate(pairs)
     )
     return first, second
+
+
+def _shape_range(betas: Betas) -> Range:
+    return Range("shapes", *_SHAPES, [*betas[0], *betas[1]])
+
+
+def log_bilinear(
+    corners: Array, u: Share, v: Share, logs: Callable[[Any], Sequence[Sequence[Array]]]
+) -> Array:
+    """The log of the bilinear function with these values, none negative, at the corners (u, v).
+
+    Where it underflows, ``logs(where)`` must give the logs of u and 1 - u, then of v and 1 - v.
+    """
+    (c00, c01), (c10, c11) = corners
+    value = u.rest * (c00 * v.rest + c01 * v.value) + u.value * (c10 * v.rest + c11 * v.value)
+    out = np.log(value)
+    if (far := value < UNDERFLOWING).any():
+        first, second = np.array(logs(far))[:, ::-1]
+        terms = np.log(corners)[..., None] + first[:, None] + second
+        out[far] = np.logaddexp.reduce(terms.reshape(4, -1))
+    return np.asarray(out)
 
 
 class Coupled(Family):
@@ -76,6 +96,10 @@ class Coupled(Family):
         """The Pearson correlation, also at the ends of the parameter's range."""
 
     @abstractmethod
+    def _quadrant(self, x: Share, y: Share, u: Share, v: Share) -> Array:
+        """The cdf at (x, y) from the marginal cdfs, or the sf from their complements."""
+
+    @abstractmethod
     def _log_factor(self, x: Share, y: Share) -> Array:
         """The log of the density over the product of the marginal densities."""
 
@@ -99,14 +123,38 @@ class Coupled(Family):
         ends = self._at_strength(self._marginals, -1), self._at_strength(self._marginals, 1)
         return [(0, math.inf)] * 4 + [ends]
 
+    def _ranges(self, topic: Topic) -> list[Range]:
+        return [_shape_range(self._betas)]
+
     def _logpdf(self, x: Share, y: Share) -> Array:
         return self._betas[0].logpdf(x) + self._betas[1].logpdf(y) + self._log_factor(x, y)
 
     def _uniforms(self, x: Share, y: Share) -> tuple[Share, Share]:
         return self._betas[0].cdf(x), self._betas[1].cdf(y)
 
-    def _covariance(self) -> float:
-        return self._correlation_at(self._betas, self._dependence) * float(self.std().prod())
+    def _logpdf_on_edge(self, x: Share, y: Share) -> Array:
+        out = self._logpdf(x, y)
+        if (open_ := np.isnan(out)).any():  # 0 times infinity
+            out[open_] = super()._logpdf_on_edge(x.at(open_), y.at(open_))
+        return out
+
+    def _cdf(self, x: Share, y: Share) -> Array:
+        return self._quadrant(x, y, *self._uniforms(x, y))
+
+    def _sf_anywhere(self, x: Array, y: Array) -> Array:
+        first, second = Share.of(np.clip(x, 0, 1)), Share.of(np.clip(y, 0, 1))
+        u, v = self._uniforms(first, second)
+        found = self._quadrant(first, second, u.flipped, v.flipped)
+        most = np.minimum(u.rest, v.rest)
+        return np.where(np.min([*u, *v], axis=0) > 0, np.clip(found, 0, most), most)
+
+    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
+        """P(X > x, Y > y), to the absolute accuracy of `cdf`."""
+        warn_outside(self._ranges("cdf"))
+        return self._map(self._sf_anywhere, _inputs.as_pair(x, y), workers)[()]
+
+    def _correlation(self) -> float:
+        return self._correlation_at(self._betas, self._dependence)
 
     @classmethod
     def _make(cls, betas: Betas, strength: float) -> Self:
@@ -116,6 +164,7 @@ class Coupled(Family):
     def correlation_range(cls, marginals: Sequence[Any]) -> tuple[float, float]:
         """The lowest and highest Pearson correlation of this family with these marginals."""
         betas = _as_betas(marginals)
+        warn_outside([_shape_range(betas)])
         low, high = (cls._correlation_at(betas, cls._at_strength(betas, end)) for end in (-1, 1))
         return low, high
 
@@ -141,7 +190,9 @@ class Coupled(Family):
         def excess(strength: float) -> float:
             return cls._correlation_at(betas, cls._at_strength(betas, strength)) - wanted
 
-        return cls._make(betas, brentq(excess, -1, 1, xtol=1e-13))
+        strength = brentq(excess, -1, 1, xtol=1e-13)
+        end = 1 if cls._closed else math.nextafter(1, 0)
+        return cls._make(betas, min(max(strength, -end), end))
 
     @classmethod
     def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
@@ -175,46 +226,35 @@ class Coupled(Family):
 
 
 class Copula(Coupled):
-    """A coupled family that is drawn, and integrated, through its conditional quantiles."""
+    """A coupled family that is drawn through its conditional quantiles.
+
+    Its copula must be unchanged when both coordinates are reflected.
+    """
+
+    @classmethod
+    @abstractmethod
+    def _copula(cls, dependence: float, u: Share, v: Share) -> Array:
+        """The joint cdf of the two uniforms."""
 
     @classmethod
     @abstractmethod
     def _partner(cls, dependence: float, z: Array, w: Array) -> Share:
         """V at the normal score z of U and the normal score w of V given U."""
 
+    def _quadrant(self, x: Share, y: Share, u: Share, v: Share) -> Array:
+        return self._copula(self._dependence, u, v)
+
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
         z, w = generator.standard_normal((2, count))
         partner = self._partner(self._dependence, z, w)
-        return self._betas[0].ppf(uniform_at(z)), self._betas[1].ppf(partner)
+        return self._betas[0].ppf(Share.from_score(z)), self._betas[1].ppf(partner)
 
     @classmethod
     def _correlation_at(cls, betas: Betas, dependence: float) -> float:
-        """The trapezoid rule in the two normal scores, halving its step until it settles."""
-        first, second = betas
-        ends = {cls._at_strength(betas, sign): sign for sign in (-1, 1)}
-        step, before = 0.25, math.inf
-        while True:
-            z = np.arange(-_SCORES, _SCORES + step / 2, step)
-            weights = np.exp(-(z**2) / 2) * step / math.sqrt(math.tau)
-            if dependence in ends:
-                given = second.ppf(uniform_at(ends[dependence] * z)) - second.mean
-            else:
-                rows = np.array_split(z[:, None], 1 + len(z) ** 2 // 2**16)
-                quantiles = (second.ppf(cls._partner(dependence, row, z)) for row in rows)
-                given = np.concatenate([(part - second.mean) @ weights for part in quantiles])
-            cov = weights @ ((first.ppf(uniform_at(z)) - first.mean) * given)
-            corr = float(np.clip(cov / math.sqrt(first.var * second.var), -1, 1))
-            if abs(corr - before) <= _AGREEMENT:
-                return corr
-            if step <= _FINEST_STEP / (64 if dependence in ends else 1):
-                message = "accuracy is not assured: the integral for the correlation did not settle"
-                warnings.warn(message, AccuracyWarning, stacklevel=2)
-                return corr
-            step, before = step / 2, corr
-
-
-def uniform_at(z: Array) -> Share:
-    """The standard normal cdf."""
-    from scipy.special import ndtr
-
-    return Share(ndtr(z), ndtr(-z))
+        lowest, independent, highest = (cls._at_strength(betas, s) for s in (-1, 0, 1))
+        if dependence == independent:
+            return 0.0
+        copula = {lowest: _hoeffding.lowest_copula, highest: _hoeffding.highest_copula}.get(
+            dependence, partial(cls._copula, dependence)
+        )
+        return _hoeffding.correlation(*betas, copula, dependence > independent)

@@ -1,6 +1,7 @@
 """The Farlie-Gumbel-Morgenstern family."""
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mvbeta._beta import Share
 from mvbeta._types import Array
-from mvbeta.families._coupled import Betas, Copula, uniform_at
+from mvbeta.families._coupled import Betas, Copula, log_bilinear
 
 
 class FGM(Copula):
@@ -38,25 +39,37 @@ class FGM(Copula):
     def _correlation_at(cls, betas: Betas, dependence: float) -> float:
         from scipy.special import poch
 
-        # Each factor is the integral of F (1 - F), half of Gini's mean difference.
-        return dependence * math.prod(
-            float(poch(beta.a, 0.5) * poch(beta.b, 0.5) / poch(sum(beta), 0.5))
-            / (sum(beta) * math.sqrt(math.pi * beta.var))
-            for beta in betas
+        def rise(shape: float) -> float:
+            return float(poch(shape, 0.5)) / math.sqrt(shape)
+
+        # Each factor is the integral of F (1 - F), half of Gini's mean difference, over the std.
+        totals = [min(a + b, sys.float_info.max) for a, b in betas]
+        return (
+            dependence
+            * math.prod(
+                rise(a) / rise(total) * rise(b) * (math.sqrt(total + 1) / math.sqrt(total))
+                for (a, b), total in zip(betas, totals, strict=True)
+            )
+            / math.pi
         )
 
     def _log_factor(self, x: Share, y: Share) -> Array:
-        u, v = self._uniforms(x, y)
-        agree, differ = u.value * v.value + u.rest * v.rest, u.value * v.rest + u.rest * v.value
-        return np.log((1 + self.theta) * agree + (1 - self.theta) * differ)
+        (first, second), corners = self._betas, 1 + self.theta * np.array([[1, -1], [-1, 1]])
+        return log_bilinear(
+            corners,
+            *self._uniforms(x, y),
+            lambda far: [first.log_tails(x.at(far)), second.log_tails(y.at(far))],
+        )
 
-    def _cdf(self, x: Share, y: Share) -> Array:
-        u, v = self._uniforms(x, y)
-        return u.value * v.value * (1 + self.theta * u.rest * v.rest)
+    @classmethod
+    def _copula(cls, dependence: float, u: Share, v: Share) -> Array:
+        # 1 + theta (1 - u) (1 - v), as a sum that does not cancel at theta = -1.
+        factor = u.value + u.rest * (v.value + (1 + dependence) * v.rest)
+        return np.asarray(u.value * v.value * factor)
 
     @classmethod
     def _partner(cls, dependence: float, z: Array, w: Array) -> Share:
-        u, t = uniform_at(z), uniform_at(w)
+        u, t = Share.from_score(z), Share.from_score(w)
         lean = dependence * (u.rest - u.value)
         root = np.sqrt((1 + lean) ** 2 * t.rest + (1 - lean) ** 2 * t.value)
         return Share(2 * t.value / (1 + lean + root), 2 * t.rest / (1 - lean + root))

@@ -8,7 +8,22 @@ import numpy as np
 
 from mvbeta._beta import Share
 from mvbeta._types import Array
-from mvbeta.families._coupled import Betas, Copula, uniform_at
+from mvbeta.families._base import Range, Topic
+from mvbeta.families._coupled import Betas, Copula
+
+_STRONGEST = 0.9999  # nearer to 1, the ridge of the density magnifies the marginals' rounding
+_FURTHEST_SCORE = 40.0  # the normal tail beyond it underflows
+_NEARLY_ZERO = 1e-150  # stands in for a score of 0, by which Owen's formula divides
+
+
+def _residual(rho: float) -> float:
+    return math.sqrt((1 - rho) * (1 + rho))
+
+
+def _given(rho: float, h: Array, k: Array) -> Array:
+    """The normal score of k given h, which is (k - rho h) / residual."""
+    sign = round(rho)  # so that a rho near 1 or -1 does not cancel
+    return np.asarray(((k - sign * h) + (sign - rho) * h) / _residual(rho))
 
 
 class GaussianCopula(Copula):
@@ -35,22 +50,34 @@ class GaussianCopula(Copula):
     def _at_strength(cls, betas: Betas, strength: float) -> float:
         return strength
 
-    def _scores(self, x: Share, y: Share) -> tuple[Array, Array, float]:
-        residual = math.sqrt((1 - self.rho) * (1 + self.rho))
-        return self._betas[0].normal_score(x), self._betas[1].normal_score(y), residual
+    def _ranges(self, topic: Topic) -> list[Range]:
+        if topic != "density":
+            return super()._ranges(topic)
+        return [*super()._ranges(topic), Range("rho", -_STRONGEST, _STRONGEST, [self.rho])]
 
     def _log_factor(self, x: Share, y: Share) -> Array:
-        h, k, residual = self._scores(x, y)
-        return (k**2 - ((k - self.rho * h) / residual) ** 2) / 2 - math.log(residual)
+        if self.rho == 0:
+            return np.zeros_like(x.value)
+        h, k = self._betas[0].normal_score(x), self._betas[1].normal_score(y)
+        return (k**2 - _given(self.rho, h, k) ** 2) / 2 - math.log(_residual(self.rho))
 
-    def _cdf(self, x: Share, y: Share) -> Array:
-        from scipy.special import ndtr, owens_t
+    def _logpdf_on_edge(self, x: Share, y: Share) -> Array:
+        out, gaps = super()._logpdf_on_edge(x, y), np.array([*x, *y]) == 0
+        if self.rho == 0:
+            return out
+        # Along a side, the density goes as a power of the gap, times factors that vary more slowly.
+        power = np.ravel(self._betas) @ gaps - 1 + self.rho**2
+        return np.where((gaps.sum(axis=0) == 1) & (power != 0), -np.sign(power) * np.inf, out)
 
-        h, k, residual = self._scores(x, y)
-        h, k = np.where(h == 0, 1e-150, h), np.where(k == 0, 1e-150, k)  # Owen's formula divides
-        wedges = sum(owens_t(a, (b / a - self.rho) / residual) for a, b in ((h, k), (k, h)))
-        return np.asarray((ndtr(h) + ndtr(k) - ((h < 0) != (k < 0))) / 2 - wedges)
+    @classmethod
+    def _copula(cls, dependence: float, u: Share, v: Share) -> Array:
+        from scipy.special import owens_t
+
+        h, k = (np.clip(share.score, -_FURTHEST_SCORE, _FURTHEST_SCORE) for share in (u, v))
+        h, k = np.where(h == 0, _NEARLY_ZERO, h), np.where(k == 0, _NEARLY_ZERO, k)
+        wedges = sum(owens_t(a, _given(dependence, a, b) / a) for a, b in ((h, k), (k, h)))
+        return np.asarray((u.value + v.value - ((h < 0) != (k < 0))) / 2 - wedges)
 
     @classmethod
     def _partner(cls, dependence: float, z: Array, w: Array) -> Share:
-        return uniform_at(dependence * z + math.sqrt((1 - dependence) * (1 + dependence)) * w)
+        return Share.from_score(dependence * z + _residual(dependence) * w)

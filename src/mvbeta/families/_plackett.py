@@ -8,23 +8,30 @@ import numpy as np
 
 from mvbeta._beta import Share
 from mvbeta._types import Array
-from mvbeta.families._coupled import Betas, Copula, uniform_at
+from mvbeta.families._base import Range, Topic
+from mvbeta.families._coupled import Betas, Copula
+
+_STRONGEST = 1e4  # beyond it, the ridge of the density magnifies the marginals' rounding
 
 
-def _discriminant(theta: float, u: Share, v: Share) -> tuple[Array, Array]:
-    """For theta >= 1: u (1 - v) + v (1 - u), and the copula's radicand as a positive sum."""
+def _discriminant(inverse: float, u: Share, v: Share) -> tuple[Array, Array]:
+    """For theta = 1 / inverse >= 1: u (1 - v) + v (1 - u), and the copula's root over theta."""
     differ = u.value * v.rest + u.rest * v.value
     gap = np.where(u.value < 0.5, u.value - v.value, v.rest - u.rest)
-    return differ, 1 + 2 * (theta - 1) * differ + ((theta - 1) * gap) ** 2
+    width = math.sqrt(inverse) * np.sqrt(inverse + 2 * (1 - inverse) * differ)
+    return differ, np.hypot(width, (1 - inverse) * gap)
 
 
 def _conditional_quantile(theta: float, u: Share, t: Share) -> Array:
     """The root of a quadratic, by whichever formula does not cancel."""
-    spread, eta = t.value * t.rest, theta - 1
-    middle = 2 * spread * (u.value * theta**2 + u.rest) + theta * (1 - 2 * spread)
-    root = (t.value - t.rest) * np.sqrt(theta * (theta + 4 * spread * u.value * u.rest * eta**2))
-    small = 2 * spread * (u.rest + theta * u.value) ** 2 / (middle + abs(root))
-    return np.where(root < 0, small, (middle + root) / (2 * (theta + spread * eta**2)))
+    # theta = p / q, where q is a power of 2 that keeps p from overflowing when it is squared.
+    q = math.ldexp(1, -max(math.frexp(theta)[1], 0))
+    p, spread = theta * q, t.value * t.rest
+    both, square = p * q, (p - q) ** 2
+    middle = 2 * spread * (u.value * p**2 + u.rest * q**2) + both * (1 - 2 * spread)
+    root = (t.value - t.rest) * np.sqrt(both * (both + 4 * spread * u.value * u.rest * square))
+    small = 2 * spread * (q * u.rest + p * u.value) ** 2 / (middle + abs(root))
+    return np.where(root < 0, small, (middle + root) / (2 * (both + spread * square)))
 
 
 class Plackett(Copula):
@@ -52,25 +59,33 @@ class Plackett(Copula):
     def _at_strength(cls, betas: Betas, strength: float) -> float:
         return ((1 + strength) / (1 - strength)) ** 2 if strength < 1 else math.inf
 
+    def _ranges(self, topic: Topic) -> list[Range]:
+        if topic != "density":
+            return super()._ranges(topic)
+        return [*super()._ranges(topic), Range("theta", 1 / _STRONGEST, _STRONGEST, [self.theta])]
+
     def _log_factor(self, x: Share, y: Share) -> Array:
         u, v = self._uniforms(x, y)
-        theta, v = (self.theta, v) if self.theta >= 1 else (1 / self.theta, v.flipped)
-        differ, radicand = _discriminant(theta, u, v)
-        return np.asarray(math.log(theta) + np.log1p((theta - 1) * differ) - 1.5 * np.log(radicand))
+        inverse, v = (1 / self.theta, v) if self.theta >= 1 else (self.theta, v.flipped)
+        differ, root = _discriminant(inverse, u, v)
+        top = math.log(inverse) + np.log(inverse + (1 - inverse) * differ)
+        return np.asarray(top - 3 * np.log(root))
 
-    def _cdf(self, x: Share, y: Share) -> Array:
-        theta, (u, v) = self.theta, self._uniforms(x, y)
-        middle, product = 1 + (theta - 1) * (u.value + v.value), theta * u.value * v.value
+    @classmethod
+    def _copula(cls, dependence: float, u: Share, v: Share) -> Array:
+        theta, total = dependence, u.value + v.value
         if theta >= 1:
-            return np.asarray(2 * product / (middle + np.sqrt(_discriminant(theta, u, v)[1])))
-        root = np.sqrt(middle**2 + 4 * (1 - theta) * product)
-        return np.where(
-            middle > 0, 2 * product / (middle + root), (root - middle) / (2 - 2 * theta)
-        )
+            bottom = 1 / theta + (1 - 1 / theta) * total + _discriminant(1 / theta, u, v)[1]
+            return np.asarray(2 * u.value * (v.value / bottom))
+        middle = np.where(u.value < 0.5, v.rest - u.value, u.rest - v.value) + theta * total
+        product = theta * u.value * v.value
+        root = np.hypot(middle, 2 * np.sqrt((1 - theta) * product))
+        out = np.where(middle > 0, 2 * product / (middle + root), (root - middle) / (2 - 2 * theta))
+        return np.asarray(out)
 
     @classmethod
     def _partner(cls, dependence: float, z: Array, w: Array) -> Share:
-        u, t = uniform_at(z), uniform_at(w)
+        u, t = Share.from_score(z), Share.from_score(w)
         return Share(
             _conditional_quantile(dependence, u, t),
             _conditional_quantile(dependence, u.flipped, t.flipped),

@@ -1,14 +1,15 @@
 """The Sarmanov family."""
 
-import math
 from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mvbeta._beta import Share
 from mvbeta._types import Array
-from mvbeta.families._coupled import Betas, Coupled
+from mvbeta.families._coupled import Betas, Coupled, log_bilinear
 
 
 class Sarmanov(Coupled):
@@ -33,7 +34,7 @@ class Sarmanov(Coupled):
     @staticmethod
     def _corner_products(betas: Betas) -> Array:
         """(x - E X) (y - E Y) at the corners, indexed by (x, y)."""
-        x, y = (np.array([-a, b]) / (a + b) for a, b in betas)
+        x, y = ([-beta.mean, beta.flipped.mean] for beta in betas)
         return np.asarray(np.outer(x, y))
 
     @classmethod
@@ -43,24 +44,30 @@ class Sarmanov(Coupled):
 
     @classmethod
     def _correlation_at(cls, betas: Betas, dependence: float) -> float:
-        return dependence * math.sqrt(betas[0].var * betas[1].var)
+        return dependence * betas[0].std * betas[1].std
 
-    @property
+    @cached_property
     def _corners(self) -> Array:
-        """The last factor is bilinear, so its values at the corners describe it."""
-        return np.maximum(1 + self.omega * self._corner_products(self._betas), 0)
+        """The last factor is bilinear, so its values at the corners describe it.
+
+        They cancel towards the ends of omega's range, so they are worked out exactly.
+        """
+        shapes, omega = [map(Fraction, beta) for beta in self._betas], Fraction(self.omega)
+        x, y = ((-a / (a + b), b / (a + b)) for a, b in shapes)
+        return np.array([[max(float(1 + omega * s * t), 0.0) for t in y] for s in x])
 
     def _log_factor(self, x: Share, y: Share) -> Array:
-        return np.asarray(np.log(np.einsum("in,ij,jn->n", x.flipped, self._corners, y.flipped)))
+        return log_bilinear(self._corners, x, y, lambda far: list(np.log([x.at(far), y.at(far)])))
 
-    def _cdf(self, x: Share, y: Share) -> Array:
-        (first, second), (u, v) = self._betas, self._uniforms(x, y)
-        kernels = np.exp(first.log_kernel(x) + second.log_kernel(y)) / (sum(first) * sum(second))
-        return np.asarray(u.value * v.value + self.omega * kernels)
+    def _quadrant(self, x: Share, y: Share, u: Share, v: Share) -> Array:
+        first, second = self._betas
+        logs = first.log_kernel(x) - np.log(sum(first)) + second.log_kernel(y) - np.log(sum(second))
+        return np.asarray(u.value * v.value + self.omega * np.exp(logs))
 
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
         # Each corner's term is a product of two betas, with one shape raised by 1.
         (a, b), (c, d) = self._betas
-        shares = (self._corners * np.outer([b, a], [d, c])).ravel()
+        means = np.array([(beta.flipped.mean, beta.mean) for beta in self._betas])
+        shares = (self._corners * np.outer(*means)).ravel()
         i, j = np.divmod(generator.choice(4, count, p=shares / shares.sum()), 2)
         return generator.beta(a + i, b + (1 - i)), generator.beta(c + j, d + (1 - j))
