@@ -50,6 +50,12 @@ def test_prob_greater_at_any_weights(weight):
     assert BivariateBeta([weight] * 4).prob_greater() == pytest.approx(0.5, abs=1e-14)
 
 
+def test_whole_shapes_that_are_lopsided():
+    b, x = 9e8, np.linspace(1, 9, 20) * 1e-9
+    truth = np.exp(b * np.log1p(-x)) * (1 + b * x)
+    assert_allclose(Beta(2, b).cdf(Share.of(x)), [1 - truth, truth], rtol=1e-13)
+
+
 def test_a_marginal_is_a_frozen_scipy_beta():
     marginal = BivariateBeta([1, 1, 1, 2]).marginal(0)
     marginal, plain = pickle.loads(pickle.dumps(marginal)), stats.beta(2, 3)

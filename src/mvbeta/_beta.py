@@ -25,6 +25,7 @@ _WIDEST_OFFSET = 0.05  # from the mean, relative to it: 50 standard deviations a
 _LOG_SERIES = [-2 * (-1) ** k / (k + 3) for k in range(13)]  # (2 (t - log1p t) / t^2 - 1) / t
 _NEARLY_GAMMA = 1e30  # a larger shape only rescales the variate, and betainc may overflow
 _LOST_IN_COMPLEMENT = 1e-3  # a smaller number loses over three digits in 1 - (1 - x)
+_LARGE = 1e5  # a larger shape magnifies the rounding of 1 - x beyond 1e-11
 _INVERTIBLE = 1e-3, 1e9  # the shapes at which betaincinv is quick
 _QUANTILE_ERROR = 1e-12  # relative, in the tail probability or else in the quantile
 
@@ -132,8 +133,6 @@ class Beta(NamedTuple):
 
     def cdf(self, x: Share) -> Share:
         """The cdf and the survival function, each with its own digits, at any shapes."""
-        from scipy.special import betainc, betaincc
-
         if min(self) > _NEARLY_NORMAL:
             return Share.from_score(self._saddle_point_score(x))
         if max(self) < _TWO_POINT:
@@ -146,13 +145,21 @@ class Beta(NamedTuple):
         if self.b > _NEARLY_GAMMA:
             scaled = np.minimum(x.value * (self.b / _NEARLY_GAMMA), 1)
             return Beta(self.a, _NEARLY_GAMMA).cdf(Share.of(scaled))
+        return self._incomplete_beta(x)
+
+    def _incomplete_beta(self, x: Share) -> Share:
+        from scipy.special import betainc, betaincc
+
+        large = max(self) > _LARGE
+        # For whole shapes SciPy sums a binomial series in powers of 1 - x, so move them off it.
+        first, second = (math.nextafter(size, math.inf) if size > _LARGE else size for size in self)
         # Take the side whose argument has digits and, if both have, whose result is the smaller.
-        at_edge = np.minimum(*x) < _LOST_IN_COMPLEMENT
-        low = np.where(at_edge, x.value < x.rest, x.value <= self.mean)
-        a, b, at = np.where(low, self.a, self.b), np.where(low, self.b, self.a), np.where(low, *x)
+        blurred = (np.minimum(*x) < _LOST_IN_COMPLEMENT) | large
+        low = np.where(blurred, x.value < x.rest, x.value <= self.mean)
+        a, b, at = np.where(low, first, second), np.where(low, second, first), np.where(low, *x)
         lifted = np.where(at > 0, np.maximum(at, UNDERFLOWING), at)
         tail = np.asarray(betainc(a, b, lifted))
-        other, lost = np.asarray(1 - tail), tail > 1 - _LOST_IN_COMPLEMENT
+        other, lost = np.asarray(1 - tail), tail > (0.5 if large else 1 - _LOST_IN_COMPLEMENT)
         other[lost] = betaincc(a[lost], b[lost], lifted[lost])  # which is several times slower
         if (deep := at < lifted).any():  # there the tail is a pure power
             drop = a[deep] * np.log(at[deep] / UNDERFLOWING)

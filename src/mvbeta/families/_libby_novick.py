@@ -28,16 +28,17 @@ def log_kernel(beta: Beta, logit: Array) -> Array:
     )
 
 
-def standard(x: Share, scale: float) -> tuple[Share, Array]:
+def standard(beta: Beta, scale: float, x: Share) -> tuple[Share, Array]:
     """The beta variate that gives x, lifted clear of underflow, and the log of how far."""
-    x, drop = _gammas.lifted(x, _gammas.PURE_POWER / max(scale, 1))
+    least = _gammas.PURE_POWER / max(scale, 1) / max(beta.b, 1)
+    x, drop = _gammas.lifted(x, max(least, math.ulp(0)))
     scaled = scale * x.value
     return Share(scaled / (scaled + x.rest), x.rest / (scaled + x.rest)), drop
 
 
 def marginal_tails(beta: Beta, scale: float, x: Share) -> Share:
     """The cdf and the survival function of one component."""
-    variate, drop = standard(x, scale)
+    variate, drop = standard(beta, scale, x)
     below, above = beta.cdf(variate)
     return Share(below * np.exp(beta.a * drop), above - below * np.expm1(beta.a * drop))
 
@@ -101,7 +102,7 @@ class LibbyNovick(Family):
 
     def _cdf(self, x: Share, y: Share) -> Array:
         shapes = np.array([self.a1, self.a2, 0, 0, self.a0])
-        (x, x_drop), (y, y_drop) = standard(x, self.lambda1), standard(y, self.lambda2)
+        (x, x_drop), (y, y_drop) = map(standard, self._betas, self._lambdas, (x, y))
         logs = _gammas.checked(shapes, _gammas.CDF, x, y)
         return np.asarray(np.exp(logs + self.a1 * x_drop + self.a2 * y_drop))
 

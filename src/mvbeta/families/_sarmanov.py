@@ -39,8 +39,9 @@ class Sarmanov(Coupled):
 
     @classmethod
     def _at_strength(cls, betas: Betas, strength: float) -> float:
-        products = cls._corner_products(betas)
-        return float((strength - 1) / 2 / products.max() - (1 + strength) / 2 / products.min())
+        products, least = cls._corner_products(betas), np.finfo(np.float64).tiny
+        highest, lowest = max(products.max(), least), min(products.min(), -least)
+        return float((strength - 1) / 2 / highest - (1 + strength) / 2 / lowest)
 
     @classmethod
     def _correlation_at(cls, betas: Betas, dependence: float) -> float:
