@@ -7,6 +7,9 @@
 #include "density.h"
 
 #define TOLERANCE 1e-12
+/* Beside a wide face, a face heavier than this acts as a point, and leaves a kink in a conditional
+ * density. Until the rule resolves that, its error does not square as the step halves. */
+#define SMOOTH_TOTAL 10.0
 #define PURE_POWER 32.0 /* this far past a knee, in logs, the density is a sum of two powers */
 /* Distances are held times 2^300, because nodes come nearer an end than the smallest double. */
 #define MAGNIFY 0x1p300
@@ -185,6 +188,8 @@ static mvb_status add_piece(const mvb_model *model, const mvb_share ends[2], mvb
     for (int i = 0; i < 4; i++)
         sum += p.weight[i] = model->alpha[mvb_cell(p.triangle, i)];
     double tolerance = mvb_tolerance(TOLERANCE, 4, p.weight);
+    if (model->given && sum > SMOOTH_TOTAL)
+        tolerance *= pow(SMOOTH_TOTAL / fmin(sum, MVB_CDF_MAX_WEIGHT), 2);
     mvb_rule rule = {integrand, &p, flux != NULL, {{0, 0}, {0, 0}}, tolerance, log_floor, budget};
     for (int end = 0; end < 2; end++)
         rule.end[end] = describe_end(&p, end, sum);

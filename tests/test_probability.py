@@ -88,6 +88,16 @@ def test_a_conditional_far_in_the_tail_of_what_is_given(value):
     assert given.pdf(0.5) == pytest.approx(630 / 256 / (1 - value), rel=1e-13)
 
 
+@pytest.mark.parametrize(
+    ("alpha", "value"),
+    [([46616.056, 179.398, 16.435, 1.998], 0.1612821824010956), ([1e5, 4e4, 0.5, 4.55], 6e-16)],
+)
+def test_a_conditional_with_one_face_far_heavier(alpha, value):
+    given = BivariateBeta(alpha).conditional(0, value)
+    y = given.rvs(200, 0)
+    assert_allclose(given.cdf(y) + given.sf(y), 1, rtol=2e-11)
+
+
 def test_a_conditional_density_with_a_finite_limit_on_an_edge():
     given = BivariateBeta([0.25, 9e4, 0.75, 3]).conditional(0, 1e-10)
     assert given.logpdf(0) == pytest.approx(given.logpdf(1e-100), rel=1e-13)
@@ -122,6 +132,11 @@ def test_conditional_at_the_centre_against_draws(alpha, rng):
     assert_allclose(given.cdf(y), (draws[:, None] <= y).mean(axis=0), atol=0.006)
     assert given.cdf(0.5) + given.sf(0.5) == pytest.approx(1, abs=1e-10)
     assert given.var() == pytest.approx(draws.var(), rel=0.03)
+
+
+def test_conditional_quantiles_where_scipy_errs():
+    given, q = BivariateBeta([1000, 9090, 2, 3]).conditional(0, 1), np.linspace(0.01, 0.99, 99)
+    assert_allclose(special.betainc(1000, 9090, given.ppf(q)), q, rtol=1e-10)
 
 
 def test_conditional_quantiles_and_broadcasting():

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core, _density, _inputs, _moments, _probability
+from mvbeta._beta import Beta
 from mvbeta._density import from_log
 from mvbeta._parallel import as_workers, map_points
 from mvbeta._sampling import Sampler, inside_unit
@@ -113,11 +114,9 @@ class BivariateConditional(Conditional):
         """At a value of 0 or 1, the other proportion is the beta of one face."""
         for end, (a, b) in zip((1, 0), self._given_first.alpha.reshape(2, 2), strict=True):
             if (there := z == end).any():
-                from scipy.stats import beta
-
                 if a == 0 or b == 0:
                     raise ValueError(f"given {end}, the other proportion is always {int(b == 0)}")
-                out[there] = getattr(beta, method)(y[there], a, b)
+                out[there] = getattr(Beta(float(a), float(b)).frozen(), method)(y[there])
         return out[()]
 
     def logpdf(self, y: ArrayLike, *, workers: int = 1) -> Values:

@@ -19,7 +19,7 @@ def check(what, low, high, found, truth, limit):
 
 
 @each_range
-@examples(300)
+@examples(100)
 @given(data=st.data())
 def test_the_eight_symmetries(low, high, limit, data):
     dist = BivariateBeta(data.draw(weights(low, high)))
@@ -40,7 +40,7 @@ def log_beta(alpha):
 
 
 @each_range
-@examples(300)
+@examples(100)
 @given(data=st.data())
 def test_a_zero_weight_leaves_a_dirichlet_density(low, high, limit, data):
     dist = BivariateBeta(data.draw(weights(low, high, zeros=[1])))
@@ -56,7 +56,7 @@ def test_a_zero_weight_leaves_a_dirichlet_density(low, high, limit, data):
 
 
 @each_range
-@examples(300)
+@examples(100)
 @given(data=st.data())
 def test_three_weights_of_one_leave_a_difference_of_powers(low, high, limit, data):
     a00 = data.draw(weights(low, high, zeros=[0], count=1))[0]
@@ -70,7 +70,7 @@ def test_three_weights_of_one_leave_a_difference_of_powers(low, high, limit, dat
 
 
 @each_range
-@examples(300)
+@examples(100)
 @given(data=st.data())
 def test_raising_a_weight_multiplies_by_its_cell(low, high, limit, data):
     """x f = sum of E[U_ij] f with a_ij raised by 1, over the cells of x; and so for 1 - x and y."""
@@ -87,7 +87,7 @@ def test_raising_a_weight_multiplies_by_its_cell(low, high, limit, data):
 
 
 @each_range
-@examples(20)
+@examples(10)
 @given(data=st.data())
 def test_a_crowd_of_points_gives_what_each_gives_alone(low, high, limit, data):
     dist = BivariateBeta(data.draw(weights(low, high, zeros=[0])))

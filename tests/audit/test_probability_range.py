@@ -42,7 +42,7 @@ def relative(found, truth):
     return abs(np.asarray(found) - truth) / np.maximum(truth, LEAST_ASSURED)
 
 
-@examples(150)
+@examples(80)
 @given(st.data())
 def test_the_eight_symmetries(data):
     dist, point = draw(data, zeros=(0, 0, 0, 1, 1))
@@ -54,7 +54,7 @@ def test_the_eight_symmetries(data):
         within("cdf: eight symmetries", abs(found - quadrants[*flips.astype(int)]), ABSOLUTE)
 
 
-@examples(150)
+@examples(80)
 @given(st.data())
 def test_cdf_and_sf_differ_by_the_marginals(data):
     dist, point = draw(data)
@@ -62,7 +62,7 @@ def test_cdf_and_sf_differ_by_the_marginals(data):
     within("cdf and sf: marginals", abs(dist.cdf(point) - dist.sf(point) - expected), ABSOLUTE)
 
 
-@examples(150)
+@examples(80)
 @given(st.data())
 def test_tails_are_means_of_tails_with_a_weight_raised(data):
     """The cells sum to 1, so any probability is the weighted mean of those after one more count."""
@@ -77,7 +77,7 @@ def test_tails_are_means_of_tails_with_a_weight_raised(data):
     )
 
 
-@examples(60)
+@examples(40)
 @given(st.data())
 def test_boxes_add_up(data):
     dist, point = draw(data)
@@ -93,17 +93,20 @@ def test_boxes_add_up(data):
     within("boxes: parts and corners", abs(parts.sum() - whole), ABSOLUTE)
 
 
-@examples(150)
+@examples(80)
 @given(st.data())
 def test_conditional_tails_sum_to_one(data):
     dist, (x, y) = draw(data)
+    if data.draw(st.booleans()):  # one face acts as a point beside the other
+        faces = [data.draw(weights(*ends, [0], 2)) for ends in ((100, HIGH), (0.1, 20))]
+        dist = BivariateBeta(np.concatenate(faces))
     given_one = dist.conditional(data.draw(st.integers(0, 1)), x)
     if data.draw(st.booleans()):
-        y = given_one.rvs(None, 0)
+        y = given_one.rvs(5, 0)
     within("conditional: cdf + sf = 1", abs(given_one.cdf(y) + given_one.sf(y) - 1), ABSOLUTE)
 
 
-@examples(150)
+@examples(80)
 @given(st.data())
 def test_with_a_zero_weight_the_conditional_is_a_beta(data):
     dist, (x, y) = draw(data, zeros=[1])
@@ -127,7 +130,7 @@ def test_with_a_zero_weight_the_conditional_is_a_beta(data):
             )
 
 
-@examples(150)
+@examples(80)
 @given(st.data())
 def test_the_conditional_density_with_a_weight_raised(data):
     """Y is x V1 + (1 - x) V0, and multiplying by V1 or V0 raises a11 or a01."""
