@@ -201,10 +201,12 @@ mvb_status mvb_integrate(const mvb_rule *rule, mvb_integral *total) {
     free(g.rows);
 
     if (sum.log_value > -INFINITY) {
-        total->log_value = mvb_log_add(total->log_value, sum.log_value);
-        double share = exp(sum.log_value - total->log_value);
+        /* Each mean gets a weight of its own: that of a negligible piece may be huge. */
+        double lead = sum.log_value - total->log_value;
+        double before = exp(fmin(-lead, 0)), now = exp(fmin(lead, 0));
         for (int j = 0; j < rule->factors; j++)
-            total->mean[j] += share * (sum.mean[j] - total->mean[j]);
+            total->mean[j] = (before * total->mean[j] + now * sum.mean[j]) / (before + now);
+        total->log_value = mvb_log_add(total->log_value, sum.log_value);
     }
     return status;
 }
