@@ -14,6 +14,18 @@ def test_entropy_in_closed_form():
             assert entropy == pytest.approx(stats.dirichlet.entropy(weights), abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("alpha", "entropy"),
+    [
+        ([0, 0.06, 0.07, 0.5], -21.796641506252264),
+        ([7.85, 0, 0.0543, 0.0568], stats.dirichlet.entropy([7.85, 0.0543, 0.0568])),
+        ([1e15, 1e15, 1e15, 0], np.log(2 * np.pi * np.e / 3e15) - np.log(27) / 2),  # a normal law's
+    ],
+)
+def test_entropy_with_a_zero_weight(alpha, entropy):
+    assert BivariateBeta(alpha).entropy() == pytest.approx(entropy, abs=1e-12)
+
+
 def test_entropy_by_quadrature_and_by_draws(square_rule, rng):
     d, (points, weights) = BivariateBeta([1.5, 0.7, 1.4, 0.9]), square_rule
     assert d.entropy() == pytest.approx(weights @ special.entr(d.pdf(points)), abs=1e-9)

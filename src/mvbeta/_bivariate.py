@@ -149,6 +149,14 @@ class BivariateBeta(MultivariateBeta):
     def entropy(self) -> np.float64:
         """The differential entropy, in nats."""
         self._require_density()
+        if not self._alpha.all():
+            # Three cells are Dirichlet. Through gamma entropies, large weights cancel nothing.
+            from scipy import special, stats
+
+            total = self._alpha.sum()
+            with np.errstate(under="ignore"):
+                *cells, whole = stats.gamma.entropy([*self._alpha[self._alpha > 0], total])
+            return np.float64(sum(cells) - whole - 2 * special.digamma(total))
         summary = _halves.summarise(_halves.Half(self._alpha, np.zeros(2), np.zeros(2)))
         _core.report(summary.status, _halves.ASSURED)
         return np.float64(-summary.mean_log_prior)
