@@ -1,4 +1,5 @@
 import math
+from fractions import Fraction
 
 import mpmath as mp
 import numpy as np
@@ -55,6 +56,7 @@ def test_small_counts_against_exact_moments(alpha, counts):
         x, y, xx, xy, yy = (raw[k] / raw[0, 0] for k in ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2)))
         cov = np.array([[xx - x * x, xy - x * y], [xy - x * y, yy - y * y]], dtype=float)
     assert post.log_evidence == pytest.approx(evidence, abs=1e-9)
+    assert np.logaddexp(*post._summary.log_sides) == pytest.approx(evidence, abs=1e-9)
     assert prior.predictive(trials).logpmf([s1, s2]) == pytest.approx(evidence, abs=1e-9)
     assert_allclose(post.mean(), [float(x), float(y)], rtol=1e-9)
     assert_allclose(post.cov(), cov, rtol=0, atol=1e-9 * cov.max())
@@ -70,7 +72,8 @@ def test_one_arm_alone_is_conjugate(alpha, hits):
             mp.binomial(n, hits) * mp.beta(mp.mpf(a) + hits, mp.mpf(b) + n - hits) / mp.beta(a, b)
         )
     beta = stats.beta(a + hits, b + (n - hits))
-    assert post.log_evidence == pytest.approx(float(mp.log(evidence)), abs=1e-8)
+    found = [post.log_evidence, np.logaddexp(*post._summary.log_sides)]
+    assert_allclose(found, float(mp.log(evidence)), rtol=0, atol=1e-8)
     assert_allclose(post.mean(), [beta.mean(), prior.conditional(0, beta.mean()).mean()], rtol=1e-8)
     assert post.var()[0] == pytest.approx(beta.var(), rel=1e-8, abs=0)
 
@@ -194,3 +197,81 @@ def test_simultaneous_intervals(alpha, rng):
 def test_bad_counts(call, words):
     with pytest.raises(ValueError, match=words):
         call(BivariateBeta([1, 2, 3, 4]))
+
+
+@pytest.mark.parametrize("zero", range(4))
+def test_a_zero_weight_beside_small_ones_keeps_its_mass(zero):
+    prior = BivariateBeta(np.insert([0.06, 0.07, 0.5], zero, 0))
+    post = prior.posterior([0, 0], [0, 0])
+    for contrast in range(3):
+        halves = [half.integral(contrast) for half in (post._half, post._half.exchanged)]
+        assert [status for status, _ in halves] == [0, 0]
+        assert sum(math.exp(numbers[0]) for _, numbers in halves) == pytest.approx(1, abs=1e-10)
+    assert_allclose(post.mean(), prior.mean(), rtol=0, atol=1e-10)
+
+
+def test_a_large_extreme_arm_beside_an_empty_one():
+    prior = BivariateBeta([0.935, 0.796, 0.223, 1.15])
+    post = prior.posterior([24063, 0], [24063, 0])
+    found = [post.log_evidence, np.logaddexp(*post._summary.log_sides)]
+    assert_allclose(found, -12.971335956462565, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "hits", "trials"),
+    [
+        ([0.05, 0.25, 0, 0.05], 1271177, 1271178),  # beside a corner
+        ([1e7, 7e6, 12, 12], 5, 10**8),  # a strip that the prior's marginals do not show
+        ([1e7, 7e6, 0.05, 0.3], 5, 10**8),  # with a spike at each end
+        ([6e8, 1, 3, 0], 6, 13),  # within 1e-8 of 1
+    ],
+)
+def test_moments_after_one_arm(alpha, hits, trials):
+    """Y = X H + (1 - X) L, and the betas H and L learn nothing from X."""
+    post = BivariateBeta(alpha).posterior([hits, 0], [trials, 0])
+    a11, a10, a01, a00 = alpha = [Fraction(a) for a in alpha]
+    pairs = (a11 + a10 + hits, a01 + a00 + trials - hits), (a11, a10), (a01, a00)
+    (x, x_var), (high, high_var), (low, low_var) = (
+        (a / (a + b), a * b / (a + b) ** 2 / (a + b + 1)) for a, b in pairs
+    )
+    y_var = (x**2 + x_var) * high_var + ((1 - x) ** 2 + x_var) * low_var + (high - low) ** 2 * x_var
+    assert_allclose(post.mean(), [float(x), float(x * high + (1 - x) * low)], rtol=0, atol=1e-9)
+    assert_allclose(post.var(), [float(x_var), float(y_var)], rtol=1e-8)
+
+
+def test_the_heaviest_tails_of_the_ratios():
+    """With a01 = 0, Y / X is a beta, and the odds ratio is (1 + G10 / G11) (1 + G10 / G00)."""
+    post = BivariateBeta([0.05, 1, 0, 0.05]).posterior([0, 0], [0, 0])
+    assert post.interval("ratio", 0.999).high == pytest.approx(0.0005**-20, rel=1e-8)
+    # The factors' inverses are an Olkin-Liu pair. So far out, two terms give their product's tail.
+    a, log_k = 0.05, -math.log(post.interval("odds_ratio", 0.999).high)
+    logs = 1 / a - log_k - 2 * special.digamma(1 + a) - 2 * np.euler_gamma
+    tail = math.exp(a * log_k) * logs * math.gamma(1 + 2 * a) / (a * math.gamma(a) ** 2)
+    assert tail == pytest.approx(0.0005, rel=5e-10)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "successes", "trials", "call", "words"),
+    [
+        ([2.5e12] * 4, [500, 0], [1000, 0], lambda p: p.mean(), "to 1e9"),
+        ([1e-3] * 4, [0, 0], [0, 0], lambda p: p.mean(), "from 0.05"),
+        ([2] * 4, [10**8] * 2, [10**9] * 2, lambda p: p.log_evidence, "1e8 trials"),
+        (
+            [2] * 4,
+            [10**8] * 2,
+            [10**9] * 2,
+            lambda p: p.prior.predictive(p.trials).pmf(p.successes),
+            "1e8 trials",
+        ),
+        ([1, 1, 1, 1e9], [10**8] * 2, [10**8] * 2, lambda p: p.prob_greater(), "rules out"),
+        ([0.05, 1, 0, 0.05], [0, 0], [0, 0], lambda p: p.interval("odds_ratio", 1 - 1e-9), "1e100"),
+    ],
+)
+def test_warnings_name_what_is_broken(alpha, successes, trials, call, words):
+    with pytest.warns(AccuracyWarning, match=words):
+        call(BivariateBeta(alpha).posterior(successes, trials))
+
+
+def test_evidence_that_can_be_summed_needs_no_warning():
+    post = BivariateBeta([2.5e12] * 4).posterior([500, 0], [1000, 0])
+    assert post.log_evidence == pytest.approx(stats.binom.logpmf(500, 1000, 0.5) - 5e-11, abs=2e-12)

@@ -10,10 +10,22 @@ from mvbeta import _core
 from mvbeta._types import Array
 
 CONTRASTS = ("difference", "ratio", "odds_ratio")  # in the order of the C core
-ASSURED = "prior weights that are 0 or at least 0.05"
+_MOST_TRIALS = 1e8  # beyond this, rounding in the likelihood passes 1e-8
+_LEAST_WEIGHT = 0.05  # below this, tails may reach past the smallest double
+_GREATEST_WEIGHT = 1e9  # that of the density
+ASSURED = "prior weights that are 0 or from 0.05 to 1e9, and up to 1e8 trials an arm"
 WHOLE = (0.0, 1.0, 1.0, 0.0)
-_LOGIT_LIMIT = 270.0
+_LEAST_LOGIT = -270.0  # a contrast nearer the diagonal than this is 0 to any accuracy
+_GREATEST_LOGIT = 560.0  # leaves the C core room to integrate beyond it
 _MAX_STEPS = 80
+
+
+class Cut(NamedTuple):
+    """A quantile of a contrast, as a logit, and the log of the mass per unit of that logit."""
+
+    status: int
+    logit: float
+    log_density: float
 
 
 class Half(NamedTuple):
@@ -38,7 +50,18 @@ class Half(NamedTuple):
         """The status, and the numbers that csrc/mvbeta.h describes."""
         counts = np.column_stack([self.hits, self.trials - self.hits]).tolist()
         model = _core.Model(*self.alpha)
-        return model.posterior_integral(counts, contrast, limits, centre, log_floor)
+        status, numbers = model.posterior_integral(counts, contrast, limits, centre, log_floor)
+        if self.trials.max() > _MOST_TRIALS:
+            status |= _core.OUT_OF_RANGE
+        return status, numbers
+
+    def in_range(self) -> bool:
+        """Whether this is all that `ASSURED` asks for."""
+        weights = self.alpha[self.alpha > 0]
+        return bool(
+            _LEAST_WEIGHT <= weights.min() <= weights.max() <= _GREATEST_WEIGHT
+            and self.trials.max() <= _MOST_TRIALS
+        )
 
     def rough_mean(self) -> Array:
         """The posterior means if the arms were independent."""
@@ -48,19 +71,19 @@ class Half(NamedTuple):
     def log_evidence(self) -> tuple[int, float]:
         """The status and the log of both sides together, the likelier side first."""
         x, y = self.rough_mean()
-        first, second = (self, self.exchanged)[:: 1 if x > y else -1]
+        first, second = (self, self.exchanged) if x > y else (self.exchanged, self)
         status, (major, *_) = first.integral()
         other, (minor, *_) = second.integral(log_floor=major)
         return status | other, float(np.logaddexp(major, minor))
 
-    def cut(self, contrast: int, log_mass: float, near: bool, start: float) -> tuple[int, float]:
-        """The status, and the logit of the contrast with this mass on its near or far side.
+    def cut(self, contrast: int, log_mass: float, near: bool, start: float) -> Cut:
+        """Where the contrast has this mass on its near or far side.
 
         Newton's method on the log of the mass, within a shrinking bracket.
         """
         from scipy.special import expit
 
-        z, low, high, sign, reach = start, -_LOGIT_LIMIT, _LOGIT_LIMIT, 1 if near else -1, 4.0
+        z, low, high, sign, reach = start, _LEAST_LOGIT, _GREATEST_LOGIT, 1 if near else -1, 4.0
         for _ in range(_MAX_STEPS):
             c, rest = expit(z), expit(-z)
             status, (mass, *_) = self.integral(
@@ -68,20 +91,22 @@ class Half(NamedTuple):
             )
             density = self.integral(contrast, (c, rest, c, rest))[1][0] + math.log(c * rest)
             if math.isnan(mass):
-                return status, mass
+                return Cut(status, mass, density)
             error = mass - log_mass
             low, high = (low, z) if sign * error > 0 else (z, high)
             step = math.copysign(reach, -sign * error)
             if math.isfinite(mass - density):
                 newton = -sign * error * math.exp(min(mass - density, 50))
                 if (abs(error) < 1e-5 and abs(newton) < 1e-4) or status & _core.NOT_CONVERGED:
-                    return status, z + newton
+                    return Cut(status, z + newton, density)
                 step = min(step, newton, key=abs)
             reach *= 2
             if high - low < 1e-13 * max(1, abs(z)):
-                return status | _core.OUT_OF_RANGE * (abs(z) > _LOGIT_LIMIT - 1), z
+                if z > _GREATEST_LOGIT - 1:
+                    status |= _core.OUT_OF_RANGE
+                return Cut(status, z, density)
             z = z + step if low < z + step < high else (low + high) / 2
-        return _core.NOT_CONVERGED, z
+        return Cut(status | _core.NOT_CONVERGED, z, density)
 
 
 class Summary(NamedTuple):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta import _core, _counts, _density, _halves, _inputs
+from mvbeta import _core, _counts, _density, _halves, _inputs, _predictive
 from mvbeta._density import from_log
 from mvbeta._mixture import PosteriorSampler
 from mvbeta._moments import pair_correlation
@@ -19,7 +19,13 @@ from mvbeta._types import Array, Seed, Size, Values
 if TYPE_CHECKING:
     from mvbeta._bivariate import BivariateBeta
 
-_MOST_TRIALS = 1e8  # beyond this, rounding in the likelihood passes 1e-8
+# The tails of a ratio can be so heavy that a limit nears the ends of the doubles.
+_ASSURED_LIMITS = "limits of a ratio between 1e-100 and 1e100: ask for a lower confidence"
+# Masses are logs of the size of the log evidence, whose last digit can then reach a result.
+_ERROR = 1e-8
+_NOISE_IN_MOMENTS = 0.25  # the share of that digit that is left in a mean over many nodes
+_CONFLICT = -1e6
+_ASSURED_EVIDENCE = "a log_evidence above -1e6: this prior all but rules out these counts"
 
 
 class Posterior(Stored):
@@ -54,18 +60,26 @@ class Posterior(Stored):
     def _integrated(self) -> _halves.Summary:
         return _halves.summarise(self._half)
 
-    def _report(self, status: int) -> None:
-        status |= _core.OUT_OF_RANGE * bool(self.trials.max() > _MOST_TRIALS)
-        _core.report(status, f"{_halves.ASSURED}, and up to {_MOST_TRIALS:g} trials an arm", 4)
-
     @property
     def _summary(self) -> _halves.Summary:
-        self._report(self._integrated.status)
+        _core.report(self._integrated.status, _halves.ASSURED, 3)
         return self._integrated
+
+    def _report_rounding(self, sensitivity: float) -> None:
+        """Warn if a result that moves by this much with the log of a mass may miss `_ERROR`."""
+        log_evidence = self._integrated.log_sides.max()
+        if log_evidence < _CONFLICT and 2 * math.ulp(log_evidence) * sensitivity > _ERROR:
+            _core.report(_core.OUT_OF_RANGE, _ASSURED_EVIDENCE, 3)
+
+    @cached_property
+    def _summed(self) -> float | None:
+        return _predictive.summed_evidence(*self._half)
 
     @property
     def log_evidence(self) -> float:
         """The log of the prior probability of the counts, binomial coefficients included."""
+        if self._summed is not None:
+            return self._summed
         return min(float(np.logaddexp(*self._summary.log_sides)), 0.0)
 
     def mean(self) -> Array:
@@ -86,14 +100,18 @@ class Posterior(Stored):
 
     def corr(self) -> Array:
         """The posterior correlation matrix."""
-        return pair_correlation(self.cov())
+        cov = self.cov()
+        self._report_rounding(_NOISE_IN_MOMENTS)
+        return pair_correlation(cov)
 
     def prob_greater(self) -> np.float64:
         """The posterior probability that X > Y."""
         from scipy.special import expit
 
         greater, less = self._summary.log_sides
-        return np.float64(expit(greater - less))
+        chance = np.float64(expit(greater - less))
+        self._report_rounding(float(chance * (1 - chance)))
+        return chance
 
     def logpdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
         """The log density, at points of shape (..., 2) or at coordinates that broadcast."""
@@ -153,8 +171,12 @@ class Posterior(Stored):
         guess, spread = self._rough_limit(contrast, tail, sign)
         guess = max(-guess if negative else guess, spread / 10)
         start = logit(min(guess, 0.9)) if contrast == 0 else math.log(math.expm1(min(guess, 30)))
-        status, z = half.cut(contrast, math.log(min(near, far)) + log_evidence, near < far, start)
-        self._report(status)
+        log_mass = math.log(min(near, far)) + log_evidence
+        status, z, log_density = half.cut(contrast, log_mass, near < far, start)
+        # The difference counts as it is, and a ratio by its log.
+        slope = expit(z) if contrast else expit(z) * expit(-z)
+        self._report_rounding(tail * slope * math.exp(min(log_evidence - log_density, 50)))
+        _core.report(status, _ASSURED_LIMITS if half.in_range() else _halves.ASSURED, 3)
         if contrast == 0:
             return float(-expit(z) if negative else expit(z))
         return float(expit(-z) if negative else 1 / expit(-z))

@@ -25,12 +25,22 @@ _MOST_TERMS = 8_000_000  # held at once
 _PIECE = 500_000  # rows times sums in one call, which has a dozen arrays of that size
 
 
+def _splits(alpha: Array, y_hits: Any, y_trials: float) -> tuple[Any, Any]:
+    """The numbers of ways to share Y's successes between their cells, and its failures."""
+    a11, a10, a01, a00 = alpha.tolist()
+    return y_hits * (min(a11, a01) > 0) + 1, (y_trials - y_hits) * (min(a10, a00) > 0) + 1
+
+
+def _cheaper_way(alpha: Array, hits: Array, trials: Array) -> tuple[Array, Array, Array]:
+    """The problem or its exchange, whichever has the shorter mixture over its second arm."""
+    ways = (alpha, hits, trials), (alpha[[0, 2, 1, 3]], hits[:, ::-1], trials[::-1])
+    return min(ways, key=lambda way: np.dot(*_splits(way[0], way[1][:, 1], way[2][1])))
+
+
 def _sharing_y(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> tuple[Array, int]:
     """The values for distinct successes of X, by the mixture wherever that is the cheaper."""
-    a11, a10, a01, a00 = alpha.tolist()
-    splits = (y_hits + 1 if a11 and a01 else 1), (trials[1] - y_hits + 1 if a10 and a00 else 1)
-    terms = splits[0] * splits[1]
-    if terms <= min(_TERMS * len(x_hits), _MOST_TERMS):
+    splits = _splits(alpha, y_hits, trials[1])
+    if math.prod(splits) <= min(_TERMS * len(x_hits), _MOST_TERMS):
         rows = max(int(_PIECE // sum(splits)), 1)
         pieces = [x_hits[start : start + rows] for start in range(0, len(x_hits), rows)]
         return np.concatenate([_mixture.log_evidence(alpha, x, y_hits, trials) for x in pieces]), 0
@@ -40,9 +50,7 @@ def _sharing_y(alpha: Array, x_hits: Array, y_hits: float, trials: Array) -> tup
 
 def log_evidence(alpha: Array, hits: Array, trials: Array) -> tuple[Array, int]:
     """The log probability of each row of successes out of the same trials, and a status."""
-    terms = ((hits + 1) * (trials - hits + 1)).sum(axis=0)
-    if terms[0] < terms[1]:  # the mixture is summed over the second arm
-        alpha, hits, trials = alpha[[0, 2, 1, 3]], hits[:, ::-1], trials[::-1]
+    alpha, hits, trials = _cheaper_way(alpha, hits, trials)
     out, status = np.empty(len(hits)), 0
     for y_hits in set(hits[:, 1].tolist()):
         rows = hits[:, 1] == y_hits
@@ -51,6 +59,14 @@ def log_evidence(alpha: Array, hits: Array, trials: Array) -> tuple[Array, int]:
         values, part = _sharing_y(alpha, x_hits, y_hits, trials)
         out[rows], status = values[x_hits.searchsorted(wanted)], status | part
     return np.minimum(out, 0), status
+
+
+def summed_evidence(alpha: Array, hits: Array, trials: Array) -> float | None:
+    """The log probability of one pair of successes, if the mixture has few enough terms."""
+    alpha, rows, trials = _cheaper_way(alpha, hits[None], trials)
+    if math.prod(_splits(alpha, rows[0, 1], trials[1])) > _TERMS:
+        return None
+    return float(log_evidence(alpha, rows, trials)[0][0])
 
 
 class Predictive(Stored):
