@@ -5,6 +5,7 @@ and Hanson's, taking in columns a block at a time. SciPy's `nnls` and HiGHS woul
 each new block, and do not answer Ctrl-C; here one QR factorisation is updated throughout.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +15,13 @@ from mvbeta._inputs import require_memory
 from mvbeta._types import Array, Bits
 
 ENUMERABLE = 16  # up to this k every cell is priced, so the minimum is certain
-_BLOCK = 48
+BLOCK = 48
 _POOL_PER_ROW = 12
-_ROUNDS_PER_ROW = 0.5  # beyond a fixed 200
+_ROUNDS, _ROUNDS_PER_ROW = 200, 0.5  # a search gets the sum of the two
+_FREE_WORK = 1e8  # rounds times rows**2: some seconds, and every round up to k = 30
+_CRAWL = 20  # a search crawls if so many rounds do not halve the residual
 _DEPENDENT = 1e-10  # a column this near the span of the others is dropped
+_LARGEST_ENTRY = 1e4  # rare cells have larger ones, but their gains are divided by their lengths
 _EXACT = 1e-13
 _GAP = 1e-3
 
@@ -68,16 +72,18 @@ class Problem:
         return residual[0] * self.total_scale, linear, upper + upper.T
 
 
-def _plausible_cells(problem: Problem, count: int, rng: np.random.Generator) -> Bits:
-    """Bits drawn in turn, each with a chance linear in those before, and near the target."""
-    dim, mean = len(problem.mean), problem.mean
-    corr = problem.target / problem.total
+def candidates(mean: Array, corr: Array, rng: np.random.Generator) -> Bits:
+    """Every cell, or else bits drawn in turn, each with a chance linear in those before."""
+    dim, deviation = len(mean), np.sqrt(mean * (1 - mean))
+    if dim <= ENUMERABLE:
+        return all_cells(dim)
+    count = _POOL_PER_ROW * (1 + dim * (dim + 1) // 2)
     values, vectors = np.linalg.eigh(np.where(np.eye(dim, dtype=bool), 1, corr))
     corr = (vectors * np.maximum(values, 1e-3)) @ vectors.T
     bits = np.zeros((count, dim), dtype=np.uint8)
     for i in range(dim):
-        lean = problem.standardise(bits)[:, :i] @ np.linalg.solve(corr[:i, :i], corr[:i, i])
-        bits[:, i] = rng.random(count) < mean[i] + np.sqrt(mean[i] * (1 - mean[i])) * lean
+        lean = ((bits - mean) / deviation)[:, :i] @ np.linalg.solve(corr[:i, :i], corr[:i, i])
+        bits[:, i] = rng.random(count) < mean[i] + deviation[i] * lean
     # Rare events seldom meet in a sample, so every pair of them is offered as well.
     first, second = np.triu_indices(dim)
     lone = np.eye(dim, dtype=np.uint8)
@@ -109,34 +115,36 @@ def _gains(problem: Problem, residual: Array, z: Array) -> Array:
 def _most_useful(problem: Problem, residual: Array, bits: Bits, z: Array, floor: float) -> Bits:
     lengths = 1 + np.einsum("ni,ni->n", z, z)  # of the columns, roughly
     gain = _gains(problem, residual, z) / lengths
-    count = min(_BLOCK, z.shape[1], len(gain))
+    count = min(BLOCK, z.shape[1], len(gain))
     best = np.argpartition(-gain, count - 1)[:count]
     best = best[np.argsort(-gain[best])]
     return np.asarray(bits[best[gain[best] > floor]])
 
 
-class _ActiveSet:
+class ActiveSet:
     """The cells in use, their weights, and a QR factorisation of their columns."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        self.goal = problem.stack(
-            np.array([problem.total]), problem.mean_target, problem.target[problem.pairs]
-        )
+    def __init__(self, goal: Array, columns: Callable[[Bits], Array], dim: int) -> None:
+        self.goal, self.columns = goal, columns
         rows = len(self.goal)
         self.q, self.r = np.eye(rows, order="F"), np.zeros((rows, rows), order="F")
-        self.bits = np.zeros((0, len(problem.mean)), dtype=np.uint8)
+        self.bits = np.zeros((0, dim), dtype=np.uint8)
         self.weights = np.zeros(0)
 
     def add(self, bits: Bits, weights: Array) -> None:
+        """Take in cells, but for those whose columns depend on the others."""
+        for first in range(0, len(bits), BLOCK):
+            self._add_block(bits[first : first + BLOCK], weights[first : first + BLOCK])
+
+    def _add_block(self, bits: Bits, weights: Array) -> None:
         from scipy.linalg import lapack
 
         n, rows = len(self.weights), len(self.goal)
         bits, weights = bits[: rows - n], weights[: rows - n]
         if not len(bits):
             return
-        block = self.q.T @ self.problem.columns(bits)
-        lengths = np.linalg.norm(block, axis=0)
+        block = self.q.T @ self.columns(bits)
+        lengths = np.hypot.reduce(block, axis=0)  # squares would overflow for rare cells
         while len(bits):
             reflectors, tau, *_ = lapack.dgeqrf(block[n:])
             dependent = abs(np.diag(reflectors)) <= _DEPENDENT * lengths
@@ -149,7 +157,7 @@ class _ActiveSet:
             block = block[:, ~dependent]
         self.bits, self.weights = np.vstack([self.bits, bits]), np.append(self.weights, weights)
 
-    def drop(self, index: int) -> None:
+    def _drop(self, index: int) -> None:
         from scipy.linalg import qr_delete
 
         n = len(self.weights)
@@ -175,31 +183,41 @@ class _ActiveSet:
             room = held / np.maximum(held - wanted[falling], np.finfo(float).tiny)
             self.weights = np.maximum(self.weights + room.min() * (wanted - self.weights), 0)
             for index in falling[room == room.min()][::-1]:
-                self.drop(index)
+                self._drop(index)
         return self.goal
 
 
-def solve(problem: Problem, start: tuple[Array, Bits] | None = None) -> tuple[Array, Bits, bool]:
-    """Weights, their cells, and whether they are certainly a minimum."""
-    dim, active = len(problem.mean), _ActiveSet(problem)
+def solve(
+    problem: Problem, start: tuple[Array, Bits] | None = None, patient: bool = True
+) -> tuple[Array, Bits, bool]:
+    """Weights, their cells, and whether they are certainly a minimum.
+
+    Unless `patient`, a large search ends once it is only crawling.
+    """
+    dim = len(problem.mean)
+    goal = problem.stack(
+        np.array([problem.total]), problem.mean_target, problem.target[problem.pairs]
+    )
+    active = ActiveSet(goal, problem.columns, dim)
     rng = np.random.default_rng(0)  # the same request always gives the same cells
     rows, small = len(active.goal), dim <= ENUMERABLE
-    pool = all_cells(dim) if small else _plausible_cells(problem, _POOL_PER_ROW * rows, rng)
+    pool = candidates(problem.mean, problem.target / problem.total, rng)
     z = problem.standardise(pool)
     if start is not None:
-        for first in range(0, len(start[0]), _BLOCK):
-            active.add(start[1][first : first + _BLOCK], start[0][first : first + _BLOCK])
-    floor = 1e-15 * np.linalg.norm(active.goal) * abs(problem.columns(pool[:1])).max()
-    residual = active.settle()
-    for _ in range(200 + int(_ROUNDS_PER_ROW * rows)):
-        size = np.linalg.norm(residual)
+        active.add(start[1], start[0])
+    entry = min(abs(problem.columns(pool[:1])).max(), _LARGEST_ENTRY)
+    floor = 1e-15 * np.linalg.norm(active.goal) * entry
+    residual, sizes = active.settle(), [np.inf] * _CRAWL
+    for rounds in range(_ROUNDS + int(_ROUNDS_PER_ROW * rows)):
+        size = float(np.linalg.norm(residual))
         if size <= _EXACT * problem.scale.max() * problem.total:
             return active.weights, active.bits, True
+        if not patient and rounds * rows**2 > _FREE_WORK and size > sizes[-_CRAWL] / 2:
+            break
+        sizes.append(size)
         fresh = _most_useful(problem, residual, pool, z, floor * size)
-        if not small and len(fresh) < min(_BLOCK, dim):
-            starts = np.vstack(
-                [pool[rng.choice(len(pool), 8 * _BLOCK)], active.bits[-4 * _BLOCK :]]
-            )
+        if not small and len(fresh) < min(BLOCK, dim):
+            starts = np.vstack([pool[rng.choice(len(pool), 8 * BLOCK)], active.bits[-4 * BLOCK :]])
             found = _climb(problem, residual, np.vstack([fresh, starts]))
             fresh = _most_useful(problem, residual, found, problem.standardise(found), floor * size)
         active.add(fresh, np.zeros(len(fresh)))
