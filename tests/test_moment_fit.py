@@ -87,6 +87,18 @@ def test_exact_moments_of_many(rng):
     assert fit.loss < 1e-24
 
 
+@pytest.mark.parametrize("dim", [2, 3, 5])
+@pytest.mark.parametrize(("corner", "gap"), [("1", 1e-6), ("1", 1e-14), ("0", 1e-200)])
+def test_exact_moments_with_extreme_means(dim, corner, gap, rng):
+    for _ in range(3):
+        alpha = {"1" * n + "0" * (dim - n): gap * rng.uniform(1, 3) for n in range(dim + 1)}
+        d = MultivariateBeta(alpha | {corner * dim: 5})
+        fit = MultivariateBeta.fit_moments(d.mean(), d.cov())
+        assert fit.converged
+        assert_allclose(fit.dist.mean(), d.mean(), rtol=1e-9)
+        assert_allclose(fit.dist.cov(), d.cov(), rtol=1e-9)
+
+
 def test_weights_count_rows(midwest, rng):
     counts = rng.integers(0, 4, len(midwest))
     weighted = BivariateBeta.fit(midwest[:, :2], "mm", weights=counts)

@@ -13,6 +13,7 @@ from mvbeta._types import Array, Bits
 
 _MAX_ROUNDS = 200
 _SETTLED = 1e-11  # relative change in the means and s
+_NEAR_ONE = 0.999  # beyond this, rounding is more than 1e-13 of a mean's distance from 1
 
 
 def _marginal_fit(mean: Array, var: Array, least: float) -> tuple[Array, float]:
@@ -20,7 +21,8 @@ def _marginal_fit(mean: Array, var: Array, least: float) -> tuple[Array, float]:
     fitted = mean
     for _ in range(_MAX_ROUNDS):
         spread = fitted * (1 - fitted)
-        s = max(least, float(spread @ var / (spread @ spread)))
+        scaled = np.ldexp(spread, -np.frexp(spread.max())[1])  # tiny squares would underflow
+        s = max(least, float(scaled @ var / (scaled @ spread)))
         slope = s * (1 - 2 * fitted)
         step = (fitted - mean + slope * (s * spread - var)) / (1 + slope**2)
         fitted = fitted - step
@@ -66,17 +68,33 @@ def _solve_many(mean: Array, cov: Array) -> tuple[Array, Bits, float, bool]:
     return shares * (1 - s) / s, bits, float(loss), converged
 
 
+def _solve_reflected(mean: Array, cov: Array) -> tuple[Array, Bits, float, bool]:
+    """Fit 1 - X for the means near 1. Their variances hold the digits that rounding took."""
+    flipped = mean > _NEAR_ONE
+    small, sign, var = np.where(flipped, 1 - mean, mean), np.where(flipped, -1, 1), np.diag(cov)
+    spread = small * (1 - small)
+    surest = np.argmax(spread / mean)
+    implied = var / (var[surest] / spread[surest]) / (1 - small)
+    agrees = flipped & (abs(implied - small) <= _correlation.MEAN_ROUNDING)
+    small = np.where(agrees, implied, small)
+    alpha, bits, loss, converged = _solve(small, cov * np.outer(sign, sign))
+    return *_cells.merge(alpha, bits ^ flipped.astype(np.uint8)), loss, converged
+
+
+def _solve(mean: Array, cov: Array) -> tuple[Array, Bits, float, bool]:
+    if len(mean) > 2:
+        return _solve_many(mean, cov)
+    (var_x, joint), (_, var_y) = cov.tolist()
+    x, y = mean.tolist()
+    weights, loss, converged = _core.fit_moments(x, y, var_x, var_y, joint)
+    return np.array(weights), _cells.all_cells(2), loss, converged
+
+
 def solve(mean: Array, cov: Array) -> tuple[Array, Bits, float, bool]:
     """The weights, their cells, the loss, and whether that is known to be the minimum."""
-    if len(mean) == 2:
-        (var_x, joint), (_, var_y) = cov.tolist()
-        x, y = mean.tolist()
-        weights, loss, converged = _core.fit_moments(x, y, var_x, var_y, joint)
-        alpha, bits, top = np.array(weights), _cells.all_cells(2), max(weights)
-    else:
-        alpha, bits, loss, converged = _solve_many(mean, cov)
-        top = alpha.max()
-    if not top > 0:
+    method = _solve_reflected if max(mean.tolist()) > _NEAR_ONE else _solve
+    alpha, bits, loss, converged = method(mean, cov)
+    if not max(alpha.tolist()) > 0:
         raise ValueError(
             "the covariances are too large for proportions with these means: "
             "the fit only improves as the concentration falls to 0"
