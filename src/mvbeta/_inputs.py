@@ -2,7 +2,6 @@
 
 import math
 import operator
-import os
 import reprlib
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mvbeta._resources import usable_memory
 from mvbeta._types import Array, Seed, Size
 
 _ALWAYS_FITS = 2**27  # bytes
@@ -170,14 +170,11 @@ def require_memory(doubles: int, what: str, remedy: str) -> None:
     """Refuse at once what cannot be held, which the system might grant and later kill."""
     if 8 * doubles <= _ALWAYS_FITS:
         return
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        memory = 2**40  # Windows, where allocation itself fails at once
+    memory = usable_memory()
     if 8 * doubles > memory:
         raise TooLarge(
-            f"{what} would need {min(doubles, 10**300) * 8 / 2**30:.3g} GiB, more than this "
-            f"machine's memory; {remedy}"
+            f"{what} would need {min(doubles, 10**300) * 8 / 2**30:.3g} GiB, more than the "
+            f"{memory / 2**30:.4g} GiB of memory that this process may use; {remedy}"
         )
 
 

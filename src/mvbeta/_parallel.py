@@ -1,6 +1,5 @@
 """Running compiled loops in pieces: on threads, in bounded memory, and open to Ctrl-C."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mvbeta._inputs import as_integer
+from mvbeta._resources import usable_cores
 from mvbeta._types import Array
 
 
@@ -17,11 +17,7 @@ def as_workers(workers: int) -> int:
     count = as_integer(workers, "workers", -1)
     if count == 0:
         raise ValueError("workers must be at least 1, or -1 for every core; got 0")
-    if count > 0:
-        return count
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return count if count > 0 else usable_cores()
 
 
 def run_pieces(task: Callable[[int, int], int], n: int, piece: int, workers: int) -> int:
