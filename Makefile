@@ -1,17 +1,23 @@
-# Every target makes its own virtual environment, and reinstalls when a source has changed.
+# Every target makes its own virtual environment, and rebuilds the wheel when a source has changed.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+WHEEL = $$(echo $(VENV)/wheel/*.whl)
 SOURCES := pyproject.toml setup.py $(shell find csrc src/mvbeta -type f -not -name '*.pyc' -not -name '*.so')
 C_FILES := $(shell find csrc tests/native benchmarks -name '*.[ch]' -o -name '*.cpp')
 
-.PHONY: demo test lint sanitize cross benchmarks clean
+.PHONY: demo test audit lint sanitize cross benchmarks clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
-test: $(VENV)/with-test-interop
-	$(BIN)/python -m pytest -q
+# The suite runs once, as a wheel job runs it. What it skips there runs with the interop packages.
+test: $(VENV)/with-test-interop $(VENV)/rehearsal/installed
+	$(BIN)/python .ci/rehearse.py test $(VENV)/rehearsal $(VENV)/skipped
+	if [ -s $(VENV)/skipped ]; then $(BIN)/python -m pytest -q @$(VENV)/skipped; fi
+
+audit: $(VENV)/with-test-interop
+	$(BIN)/python benchmarks/audit.py docs/accuracy.md
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
@@ -36,11 +42,19 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# The only rule that compiles: every environment installs this wheel.
 $(VENV)/installed: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet .
+	rm -rf $(VENV)/wheel
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir $(VENV)/wheel .
+	$(BIN)/python -m pip install --quiet --no-deps --force-reinstall "$(WHEEL)"
+	$(BIN)/python -m pip install --quiet "$(WHEEL)"
 	touch $@
 
 comma := ,
-$(VENV)/with-%: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet ".[$(subst -,$(comma),$*)]"
-	touch $@ $(VENV)/installed
+$(VENV)/with-%: $(VENV)/installed
+	$(BIN)/python -m pip install --quiet "$(WHEEL)[$(subst -,$(comma),$*)]"
+	touch $@
+
+$(VENV)/rehearsal/installed: $(VENV)/installed .ci/rehearse.py
+	$(BIN)/python .ci/rehearse.py install $(VENV)/rehearsal "$(WHEEL)"
+	touch $@

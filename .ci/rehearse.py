@@ -1,0 +1,71 @@
+"""cibuildwheel's test step without a container, by the settings in pyproject.toml.
+
+    rehearse.py install VENV WHEEL   a new environment, with only the wheel and `test-extras`
+    rehearse.py test VENV SKIPPED    `test-command` in it, among copies of `test-sources` alone
+
+The second lists the tests that were skipped in the file SKIPPED. For that, pytest loads this
+module as a plugin.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import tomllib
+import venv
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).resolve().parent
+PROJECT = HERE.parent
+
+
+def setting(name: str) -> Any:
+    """One of cibuildwheel's options."""
+    with (PROJECT / "pyproject.toml").open("rb") as file:
+        return tomllib.load(file)["tool"]["cibuildwheel"][name]
+
+
+def install(environment: Path, wheel: Path) -> int:
+    """Start from nothing, so that a package dropped from the extras does not linger."""
+    venv.create(environment, clear=True, symlinks=True)
+    pip = [sys.executable, "-m", "pip", "--python", str(environment / "bin/python")]
+    extras = ",".join(setting("test-extras"))
+    return subprocess.call([*pip, "install", "--quiet", f"{wheel}[{extras}]"])
+
+
+def test(environment: Path, skipped: Path) -> int:
+    """Run outside the project, where no search of parent folders can find a missing file."""
+    variables = os.environ | {
+        "PATH": f"{environment / 'bin'}{os.pathsep}{os.environ['PATH']}",
+        "PYTHONPATH": str(HERE),
+        "REHEARSAL_SKIPPED": str(skipped),
+    }
+    command = [*shlex.split(setting("test-command")), "-p", "rehearse"]
+    with tempfile.TemporaryDirectory() as folder:
+        for name in setting("test-sources"):
+            source, copy = PROJECT / name, Path(folder, name)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            if source.is_dir():
+                shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+            else:
+                shutil.copy(source, copy)
+        return subprocess.call(command, cwd=folder, env=variables)
+
+
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    """Write the skipped tests one to a line, as `pytest @file` reads them."""
+    lines = [f"{report.nodeid}\n" for report in terminalreporter.stats.get("skipped", [])]
+    Path(os.environ["REHEARSAL_SKIPPED"]).write_text("".join(lines), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["install", environment, wheel]:
+            sys.exit(install(Path(environment).resolve(), Path(wheel).resolve()))
+        case ["test", environment, skipped]:
+            sys.exit(test(Path(environment).resolve(), Path(skipped).resolve()))
+        case _:
+            sys.exit(__doc__)
