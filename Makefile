@@ -6,7 +6,7 @@ WHEEL = $$(echo $(VENV)/wheel/*.whl)
 SOURCES := pyproject.toml setup.py $(shell find csrc src/mvbeta -type f -not -name '*.pyc' -not -name '*.so')
 C_FILES := $(shell find csrc tests/native benchmarks -name '*.[ch]' -o -name '*.cpp')
 
-.PHONY: demo test audit lint sanitize cross benchmarks clean
+.PHONY: demo test audit lint sanitize cross aarch64 benchmarks clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
@@ -31,6 +31,12 @@ sanitize:
 
 cross: $(VENV)/with-cross
 	PYTHON=$(BIN)/python tests/native/run cross
+
+# Emulated kernels take some 200 times as long, so this is a part of the suite, less its bulk work.
+EMULATED := density distribution likelihood probability resources sampling shape storage
+BULK := tiles or college or goodness or boxes or quadrants or two_betas or tails or lanes
+aarch64: | $(BIN)/python
+	PYTHON=$(BIN)/python tests/native/aarch64 $(EMULATED:%=tests/test_%.py) -k "not ($(BULK))"
 
 benchmarks: $(VENV)/with-test-interop
 	$(BIN)/python benchmarks/speed.py docs/speed.md
