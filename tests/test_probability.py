@@ -134,6 +134,15 @@ def test_conditional_at_the_centre_against_draws(alpha, rng):
     assert given.var() == pytest.approx(draws.var(), rel=0.03)
 
 
+def test_conditional_quantiles_where_the_cdf_leaps_between_doubles():
+    ends = BivariateBeta([1, 0, 1, 1]).conditional(0, 1 - 2**-53).ppf([0, 0.1, 0.5, 0.9, 1])
+    assert_array_equal(ends, [1 - 2**-53, 1, 1, 1, 1])
+    assert BivariateBeta([1, 0, 1, 0.05]).conditional(0, 1e-8).ppf(0.9) == 1
+    assert BivariateBeta([1, 0, 0.05, 0.5]).conditional(0, 1e-100).ppf(1e-12) == np.nextafter(
+        1e-100, 1
+    )
+
+
 def test_conditional_quantiles_where_scipy_errs():
     given, q = BivariateBeta([1000, 9090, 2, 3]).conditional(0, 1), np.linspace(0.01, 0.99, 99)
     assert_allclose(special.betainc(1000, 9090, given.ppf(q)), q, rtol=1e-10)

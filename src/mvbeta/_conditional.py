@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from mvbeta._multivariate import MultivariateBeta
 
 _LOGIT_RANGE = (-750.0, 40.0)  # these round to 0 and 1
+_LOGIT_GRAIN = 2e-12  # relative: twice the most that the root finder leaves open
+_LEAP = 1e-11  # a relative miss in the probability that rounding alone does not explain
 
 
 class Conditional(Stored):
@@ -155,16 +157,31 @@ class BivariateConditional(Conditional):
 
         status = 0
 
-        def excess(logit: Array, z: Array, tail: Array) -> Array:
+        def excess(y: Array, z: Array, tail: Array) -> Array:
             nonlocal status
-            values, part = self._tail(z, expit(logit), upper, workers)
+            values, part = self._tail(z, y, upper, workers)
             status |= part
             return np.asarray((values - tail) / (values + tail))
 
         with np.errstate(all="ignore"):
-            root = find_root(excess, _LOGIT_RANGE, args=(z, tail), tolerances={"xatol": 1e-15})
+            root = find_root(
+                lambda logit, z, tail: excess(expit(logit), z, tail),
+                _LOGIT_RANGE,
+                args=(z, tail),
+                tolerances={"xatol": 1e-15},
+            )
+            # Logits pass over some doubles, which matters where the cdf leaps between them.
+            out, steep = expit(root.x), np.flatnonzero(abs(root.f_x) > _LEAP)
+            low, high = (out[steep] * (1 + side * _LOGIT_GRAIN) for side in (-1, 1))
+            high = np.minimum(high, 1)
+            while (open_ := np.nextafter(low, 1) < high).any():
+                middle = np.where(open_, (low + high) / 2, low)
+                miss = excess(middle, z[steep], tail[steep])
+                reached = open_ & (miss <= 0 if upper else miss >= 0)
+                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+            out[steep] = high
         _core.report(status, _core.CDF_RANGE, 3)
-        return np.asarray(expit(root.x))
+        return np.asarray(out)
 
     def ppf(self, q: ArrayLike, *, workers: int = 1) -> Values:
         """The conditional quantile; NaN for q outside [0, 1]."""
@@ -176,4 +193,4 @@ class BivariateConditional(Conditional):
             chosen = ((q > 0.5) == upper) & (tail > 0) & (z > 0) & (z < 1)
             if chosen.any():
                 out[chosen] = self._invert(z[chosen], tail[chosen], upper, workers)
-        return self._fill_ends("ppf", z, q, out)
+        return self._fill_ends("ppf", z, q, np.asarray(np.clip(out, low, high)))

@@ -31,7 +31,7 @@ def used_rows(sample: Array, weights: Array | None) -> tuple[Array, Array, float
 def findings(optimum: Optimum, scale: float = 1.0) -> tuple[bool, float, Array, Array]:
     """The arguments of a result that follow its distribution. Warns unless converged."""
     if not optimum.converged:
-        cause = ""
+        cause = ": it found no clear peak, so the data may not determine every parameter"
         if optimum.point.max() > _RUNAWAY:
             cause = ": the likelihood keeps rising as a parameter goes to infinity"
         elif optimum.point.max() < 1 / _RUNAWAY:

@@ -155,6 +155,6 @@ def test_conditional_quantiles_return(data):
     given_x, q = dist.conditional(0, x), data.draw(proportions(1e-12))
     y = given_x.ppf(q)
     # Mass can lie within rounding of a diagonal, so the neighbouring doubles must bracket q.
-    step = max(1e-13 * min(y, 1 - y), 4 * np.spacing(y), 1e-307)
+    step = max(np.spacing(y), 1e-307)
     below, above = given_x.cdf([y - step, y + step])
     within("conditional ppf: round trip", max(below - q, q - above, 0), ABSOLUTE)
