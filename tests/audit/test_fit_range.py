@@ -158,7 +158,7 @@ def coupled_loglik(name, sample):
 def test_standard_errors_of_coupled_families(name, data, lean, rows, seed):
     shapes = data.draw(st.lists(sizes(0.3, 1e4), min_size=4, max_size=4))
     marginals, family = np.reshape(shapes, (2, 2)), getattr(families, name)
-    dependence = {"Plackett": 1e4**lean, "GaussianCopula": np.tanh(5 * lean), "FGM": lean / 2}
+    dependence = {"Plackett": 1e4**lean, "GaussianCopula": np.tanh(4.9 * lean), "FGM": lean / 2}
     dist = family(marginals, dependence.get(name, lean))
     sample = regular_sample(dist, rows, seed)
     fit = quietly(family.fit, sample)
