@@ -30,6 +30,8 @@ _PATIENCE = 25  # a pass ends when so many rounds have not halved the residual
 _RETRIES, _STUCK = 3, 0.999  # or when so few have left this much of it
 _LAST_RESORT = 1e-2  # with every cell at hand, empty patterns enter once others gain this much less
 _LEAP = 30  # how far the means may have to move, as a multiple of an error
+_SLOW = 0.99  # after a round that leaves this much, cells are chosen with more care
+_NEIGHBOURS = 2000  # the most cells that get that care
 _WALKERS = 64  # of each of three kinds
 _TENURE = 5  # steps for which a walker may not flip a bit back
 _SHRINK = 2.0**-256  # z reaches 1e162, and its square must not overflow
@@ -218,9 +220,17 @@ def _one_pass(
             starts = _starts(problem.moments[1:, 1:], pool[useful], held, rng)
             fines = size / dim * 10 ** rng.uniform(-1, 1, len(starts))
             fresh = _walk(problem, form, empty, starts, fines)
+            if size > sizes[-1] * _SLOW:
+                near = (held[:, None] ^ np.eye(dim, dtype=np.uint8)).reshape(-1, dim)
+                near = near[_forms(empty, _spins(near)) == 0]
+                fresh = np.vstack([fresh, rng.permutation(near)[:_NEIGHBOURS]])
             lifted = problem.lift(fresh)
             gains = _forms(form, lifted) / _forms(problem.metric, lifted)
         best = np.flatnonzero(gains > _NOISE * size)
+        if size > sizes[-1] * _SLOW:
+            # Steepest edge: a column nearly in the span of the others does much with a small gain.
+            best = best[np.argsort(-gains[best])[:_NEIGHBOURS]]
+            gains[best] /= np.maximum(active.distances(fresh[best]), _EXACT)
         best = best[np.argsort(-gains[best])[: _sparse.BLOCK]]
         ends = problem.ends[problem.end_columns @ residual > _NOISE * size]
         fresh = np.vstack([ends, fresh[best]])

@@ -131,6 +131,11 @@ class ActiveSet:
         self.bits = np.zeros((0, dim), dtype=np.uint8)
         self.weights = np.zeros(0)
 
+    def distances(self, bits: Bits) -> Array:
+        """How far these cells' columns are from the span of those in use."""
+        outside = self.q[:, len(self.weights) :].T @ self.columns(bits)
+        return np.asarray(np.linalg.norm(outside, axis=0))
+
     def add(self, bits: Bits, weights: Array) -> None:
         """Take in cells, but for those whose columns depend on the others."""
         for first in range(0, len(bits), BLOCK):
