@@ -25,6 +25,7 @@ lint: $(VENV)/with-lint
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint src/mvbeta/*.pyx src/mvbeta/*.pxd src/mvbeta/_bindings/* examples/*.pyx
 	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(BIN)/mypy
+	PYTHONPATH=src $(BIN)/lint-imports --no-cache
 
 sanitize:
 	tests/native/run sanitize

@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from mvbeta import AccuracyWarning, BivariateBeta, MultivariateBeta, _sparse, cell_counts
+from mvbeta import AccuracyWarning, BivariateBeta, MultivariateBeta, cell_counts
+from mvbeta._dirichlet._correlations import _sparse
 
 
 def ar1(dim, rho):

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from mvbeta import BivariateBeta, _resources
-from mvbeta._parallel import as_workers
-from mvbeta._resources import usable_cores, usable_memory
+from mvbeta import BivariateBeta
+from mvbeta._arguments import _resources
+from mvbeta._arguments._resources import as_workers, usable_cores, usable_memory
 
 GIB = 2**30
 MEMORY, CORES = 64 * GIB, 16  # of the mock machine

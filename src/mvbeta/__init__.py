@@ -1,24 +1,33 @@
 """The Olkin-Trikalinos beta distribution: correlated proportions with beta marginals."""
 
+import sys
+
 from mvbeta import families
-from mvbeta._bivariate import BivariateBeta
-from mvbeta._compare import compare
+from mvbeta._arguments._counts import cell_counts
+from mvbeta._compare import Comparison, compare
 from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_pdf
-from mvbeta._counts import cell_counts
+from mvbeta._dirichlet._bivariate import BivariateBeta
+from mvbeta._dirichlet._conditional import BivariateConditional, Conditional
+from mvbeta._dirichlet._monte_carlo import Estimate
+from mvbeta._dirichlet._multivariate import MultivariateBeta
+from mvbeta._dirichlet._priors._posterior import Posterior
+from mvbeta._dirichlet._priors._predictive import Predictive
+from mvbeta._distribution import Distribution
 from mvbeta._errors import AccuracyWarning
-from mvbeta._multivariate import MultivariateBeta
-from mvbeta._simd import simd_info
+from mvbeta._fitting._results import CountFit, GoodnessOfFit, LikelihoodFit, MomentFit
+from mvbeta._numerics._simd import SimdInfo, simd_info
+from mvbeta._types import Interval
 
 __version__ = "0.1.0"
-__all__ = [
-    "AccuracyWarning",
-    "BivariateBeta",
-    "MultivariateBeta",
-    "bivariate_cdf",
-    "bivariate_logpdf",
-    "bivariate_pdf",
-    "cell_counts",
-    "compare",
-    "families",
-    "simd_info",
-]
+__all__ = ["AccuracyWarning", "BivariateBeta", "MultivariateBeta", "compare", "families"]
+__all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts", "simd_info"]
+# What methods return, for annotations.
+__all__ += ["BivariateConditional", "Conditional", "Distribution", "Posterior", "Predictive"]
+__all__ += ["Comparison", "CountFit", "LikelihoodFit", "MomentFit"]
+__all__ += ["Estimate", "GoodnessOfFit", "Interval", "SimdInfo"]
+
+# Named pairs pickle by their module. New ones name this one, and those of 0.1.0 are led here.
+for _pair in (Estimate, GoodnessOfFit, Interval, SimdInfo):
+    _pair.__module__ = __name__
+for _former in ("_estimates", "_results", "_simd"):
+    sys.modules[f"{__name__}.{_former}"] = sys.modules[__name__]

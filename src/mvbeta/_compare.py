@@ -1,15 +1,21 @@
 """Fitting every family to the same data."""
 
+from __future__ import annotations
+
 import textwrap
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mvbeta import _data, _summary, families
-from mvbeta._bivariate import BivariateBeta
+from mvbeta import families
+from mvbeta._arguments import _samples
+from mvbeta._dirichlet._bivariate import BivariateBeta
+from mvbeta._distribution import Distribution
 from mvbeta._errors import AccuracyWarning
-from mvbeta._results import LikelihoodFit
+from mvbeta._fitting import _summaries
+from mvbeta._fitting._results import LikelihoodFit
 from mvbeta._storage import Stored
 
 
@@ -24,7 +30,7 @@ class Comparison(Stored):
         Why a family could not be fitted, or what its fit warned of.
     """
 
-    fits: dict[str, LikelihoodFit]
+    fits: dict[str, LikelihoodFit[Distribution]]
     notes: dict[str, str]
 
     def __init__(self, fits: dict[str, LikelihoodFit], notes: dict[str, str]) -> None:
@@ -33,7 +39,7 @@ class Comparison(Stored):
     def _parameters(self) -> dict[str, Any]:
         return {"fits": self.fits, "notes": self.notes}
 
-    def __repr__(self) -> str:
+    def _spelled(self, show: Callable[[Any], str]) -> str:
         return f"<Comparison: {', '.join(self.fits) or 'no family could be fitted'}>"
 
     def __str__(self) -> str:
@@ -42,7 +48,9 @@ class Comparison(Stored):
             (name, len(fit.names), *(f"{v:.2f}" for v in (fit.loglik, fit.aic, fit.aic - best)))
             for name, fit in self.fits.items()
         ]
-        lines = [_summary.table(("family", "parameters", "log-likelihood", "AIC", "behind"), rows)]
+        lines = [
+            _summaries.table(("family", "parameters", "log-likelihood", "AIC", "behind"), rows)
+        ]
         for name, note in self.notes.items():
             heading = name if name in self.fits else f"{name} could not be fitted"
             lines.append(textwrap.fill(f"{heading}: {note}", 88, subsequent_indent="  "))
@@ -62,7 +70,7 @@ def compare(data: ArrayLike, *, weights: ArrayLike | None = None) -> Comparison:
     -------
     The ranking, with `fits` by name, the best first, and `notes` on any that had trouble.
     """
-    _data.as_row_weights(weights, _data.as_sample(data, 2))
+    _samples.as_row_weights(weights, _samples.as_sample(data, 2))
     fits, notes = {}, {}
     for family in (BivariateBeta, *(getattr(families, name) for name in families.__all__)):
         name = family.__name__

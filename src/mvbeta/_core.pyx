@@ -2,12 +2,11 @@
 """Bindings to the C core: buffers in, the GIL released, a status out."""
 
 import os
-import warnings
 from contextlib import suppress
 
 import numpy as np
 
-from mvbeta._errors import AccuracyWarning
+from mvbeta._errors import AccuracyWarning, warn
 
 cimport numpy as cnp
 from libc.stdint cimport uint8_t, uint64_t

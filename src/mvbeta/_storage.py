@@ -5,27 +5,39 @@ Python values. Stored pickles name this module and that function, so neither may
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from itertools import islice
+from typing import Any, ClassVar
 
 FORMAT_VERSION = 1
+_LONGEST, _SHOWN = 16, 4  # a longer list or mapping is printed as its first few entries
+
+
+def _brief(value: Any) -> str:
+    if not isinstance(value, list | dict):
+        return str(value) if isinstance(value, Stored) else repr(value)
+    shown = _SHOWN if len(value) > _LONGEST else len(value)
+    entries = [_brief(item) for item in islice(value, shown)]
+    if isinstance(value, dict):
+        entries = [f"{key}: {item!r}" for key, item in zip(entries, value.values(), strict=False)]
+    if shown < len(value):
+        entries.append(f"... {len(value) - shown} more")
+    return ("[{}]" if isinstance(value, list) else "{{{}}}").format(", ".join(entries))
 
 
 class Stored:
     """An object that cannot be changed, and is rebuilt from its parameters."""
 
     _classes: ClassVar[dict[str, type["Stored"]]] = {}
+    _made_by: ClassVar[str] = ""  # the method of its first parameter, if users never call the class
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if cls.__module__.startswith("mvbeta."):
             Stored._classes[cls.__name__] = cls
 
     def _parameters(self) -> dict[str, Any]:
         """The keyword arguments that rebuild this object: numbers, strings, lists, Stored."""
         raise NotImplementedError
-
-    @classmethod
-    def _rebuild(cls, parameters: dict[str, Any]) -> Self:
-        return cls(**parameters)
 
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
@@ -49,9 +61,23 @@ class Stored:
     def __hash__(self) -> int:
         return hash(repr(self))
 
-    def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value!r}" for name, value in self._parameters().items())
+    def _spelled(self, show: Callable[[Any], str]) -> str:
+        """The call that makes this object, with each argument as `show` writes it."""
+        if self._made_by:
+            owner, *rest = map(show, self._parameters().values())
+            return f"{owner}.{self._made_by}({', '.join(rest)})"
+        arguments = ", ".join(f"{name}={show(value)}" for name, value in self._parameters().items())
         return f"{type(self).__name__}({arguments})"
+
+    def __repr__(self) -> str:
+        return self._spelled(repr)
+
+    def __str__(self) -> str:
+        return self._spelled(_brief)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """For notebooks, which would pass over this if a subclass had its own `__repr__`."""
+        printer.text(self._spelled(_brief))
 
 
 def restore(version: int, kind: str | type[Stored], parameters: dict[str, Any]) -> Stored:
@@ -60,4 +86,4 @@ def restore(version: int, kind: str | type[Stored], parameters: dict[str, Any]) 
         raise ValueError(
             f"this {kind} was stored in format {version} by a newer mvbeta; upgrade to open it"
         )
-    return (Stored._classes[kind] if isinstance(kind, str) else kind)._rebuild(parameters)
+    return (Stored._classes[kind] if isinstance(kind, str) else kind)(**parameters)

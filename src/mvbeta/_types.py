@@ -1,19 +1,64 @@
-"""Type aliases and defaults that signatures share."""
+"""Type aliases, and the protocol that fits and plots ask of a distribution."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+import typing
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+if TYPE_CHECKING:  # a default lets users leave the brackets out, but Python has none before 3.13
+    from typing_extensions import TypeVar as TypeVar
+else:
+    TypeVar = lambda name, **_: typing.TypeVar(name)  # noqa: E731
+
 Array: TypeAlias = NDArray[np.float64]
 Bits: TypeAlias = NDArray[np.uint8]
-# An array, or a NumPy scalar when the input was one point.
-Values: TypeAlias = Any
+Columns: TypeAlias = Sequence[NDArray[Any]]  # coordinates of one shape
+Values: TypeAlias = Any  # an array or a NumPy scalar, as the shape of an earlier argument decides
 Weights: TypeAlias = ArrayLike | Mapping[str, float]
-Size: TypeAlias = int | Sequence[int] | None
+Size: TypeAlias = SupportsIndex | Sequence[SupportsIndex] | None
 Seed: TypeAlias = (
-    "int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
+    "SupportsIndex | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 )
 
 MASSES = (0.5, 0.8, 0.95, 0.99)  # the contours that plots draw unless told otherwise
+
+
+class Interval(NamedTuple):
+    """Lower and upper limits."""
+
+    low: Values
+    high: Values
+
+
+class Traits(NamedTuple):
+    """What fits and plots need to know beyond a distribution's public methods."""
+
+    parameters: dict[str, float]
+    limits: list[tuple[float, float]]  # of each parameter
+    marginal_cdf: Callable[[int, Array], Array]
+    # Sentences on what the family cannot match in a mean, a covariance, rows and their weights.
+    misfits: Callable[[Array, Array, Array | None, Array | None], list[str]]
+    has_density: bool
+    ridges: list[tuple[int, int]]  # where the density is infinite: y at x = 0 and at x = 1
+    plot_detail: int  # mesh lines, as many as the density's cost allows
+
+
+class Model(Protocol):
+    """A distribution, as fits and plots see it."""
+
+    @property
+    def dim(self) -> int: ...
+    def logpdf(self, x: ArrayLike, y: ArrayLike | None = None) -> Array: ...
+    def rvs(self, size: int, random_state: Any) -> Array: ...
+    def mean(self) -> Array: ...
+    def var(self) -> Array: ...
+    def std(self) -> Array: ...
+    def corr(self) -> Array: ...
+    def marginal(self, index: Any) -> Any: ...
+    def fit(self, data: Array, method: str, *, weights: Array | None) -> Any: ...
+    def __mvbeta_traits__(self) -> Traits: ...
+
+
+D = TypeVar("D", bound=Model, covariant=True, default=Any)

@@ -14,7 +14,7 @@ from scipy import special
 from search import examples, log_error, log_uniform, symmetries, uniform, weights, within
 
 from mvbeta import AccuracyWarning, BivariateBeta
-from mvbeta._halves import CONTRASTS, WHOLE
+from mvbeta._dirichlet._priors._integrals import CONTRASTS, WHOLE
 
 LIMIT = 1e-8
 LEAST, GREATEST, MOST_TRIALS = 0.05, 1e9, 10**8

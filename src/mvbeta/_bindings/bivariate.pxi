@@ -20,7 +20,7 @@ cdef class Model:
         cdef int status = mvb_density(&self.model, 1, single(&x), single(&y), log, &out)
         keep_float_flags(flags)
         if status:
-            announce(status, DENSITY_RANGE, 3)
+            announce(status, DENSITY_RANGE)
         return np.float64(out)
 
     def density(self, bint log, const double[:] x, const double[:] y, double[::1] out):

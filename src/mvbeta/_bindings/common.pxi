@@ -31,22 +31,19 @@ cdef inline void keep_float_flags(int kept) noexcept nogil:
         feclearexcept(stray)
 
 
-def report(int status, str assured, int stacklevel=2):
+def report(int status, str assured):
     """End a compiled call: raise or warn for its status. `assured` describes its range."""
     keep_float_flags(0)
-    announce(status, assured, stacklevel)
+    announce(status, assured)
 
 
-cdef int announce(int status, str assured, int stacklevel) except -1:
+cdef int announce(int status, str assured) except -1:
     if status & MVB_NO_MEMORY:
         raise MemoryError("mvbeta could not allocate its work space")
     if status & MVB_OUT_OF_RANGE:
-        message = f"accuracy is not assured here, only for {assured}"
+        warn(f"accuracy is not assured here, only for {assured}")
     elif status:
-        message = "accuracy is not assured: the quadrature did not converge at some points"
-    else:
-        return 0
-    warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
+        warn("accuracy is not assured: the quadrature did not converge at some points")
     return 0
 
 

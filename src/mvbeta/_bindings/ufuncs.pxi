@@ -59,7 +59,7 @@ cdef bint overlaps(mvb_column values, size_t n, const double *out) noexcept nogi
 
 
 cdef int announce_for(int kind, int status) except -1:
-    return announce(status, CDF_RANGE if kind == CDF else DENSITY_RANGE, 1)
+    return announce(status, CDF_RANGE if kind == CDF else DENSITY_RANGE)
 
 
 # NumPy runs a loop once for each buffer, and for each stretch of `where`. So that a call warns

@@ -1,17 +1,21 @@
 """The five-gamma family of Arnold and Ng."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from mvbeta import _core, _inputs, _optimise
-from mvbeta._beta import Beta, Share
-from mvbeta._sampling import log_gammas
-from mvbeta._slopes import Slopes, dirichlet_slopes
-from mvbeta._types import Array
+from mvbeta._arguments import _values
+from mvbeta._distribution import Distribution, Range, Topic
+from mvbeta._fitting._likelihood import starting_betas
+from mvbeta._numerics import Beta, Optimum, Share, Slopes, dirichlet_slopes, log_gammas, maximise
+from mvbeta._types import Array, Traits
 from mvbeta.families import _gammas
-from mvbeta.families._base import Family, Range, Topic, starting_betas
 
 # Which gammas add up to X and to 1 - X, then to Y and to 1 - Y.
 _SUMS = np.array([[1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 1, 0, 1, 0], [0, 0, 1, 0, 1]], dtype=float)
@@ -19,7 +23,7 @@ _OPTIONAL = [2, 3]
 _GREATEST_FOR_CDF = 100.0  # beyond it, the triple integral cannot afford to resolve its cliffs
 
 
-class ArnoldNg(Family):
+class ArnoldNg(Distribution):
     """``X = (G1 + G3) / (G1 + G3 + G4 + G5)`` and ``Y = (G2 + G4) / (G2 + G3 + G4 + G5)``.
 
     `alpha` holds the five shapes. The third and the fourth may be 0; when both are, this is
@@ -38,13 +42,13 @@ class ArnoldNg(Family):
     alpha: Array
 
     def __init__(self, alpha: ArrayLike) -> None:
-        shapes = _inputs.as_floats(alpha, "alpha") + 0.0
+        shapes = _values.as_floats(alpha, "alpha") + 0.0
         if shapes.shape != (5,):
             raise ValueError(f"alpha must hold five shapes, but its shape is {shapes.shape}")
         for i, shape in enumerate(shapes):
             if shape != 0 or i not in _OPTIONAL:
-                _inputs.as_positive(shape, f"alpha[{i}]")
-        self._set(alpha=_inputs.frozen(shapes))
+                _values.as_positive(shape, f"alpha[{i}]")
+        self._set(alpha=_values.frozen(shapes))
 
     def _parameters(self) -> dict[str, Any]:
         return {"alpha": self.alpha.tolist()}
@@ -52,11 +56,12 @@ class ArnoldNg(Family):
     def _named_parameters(self) -> dict[str, float]:
         return {f"a{i}": shape for i, shape in enumerate(self.alpha.tolist(), 1)}
 
-    def _ridge_ends(self) -> list[tuple[int, int]]:
-        return [(1, 0)] if self.alpha.all() and self.alpha[[0, 1, 4]].sum() <= 2 else []
+    def __mvbeta_traits__(self) -> Traits:
+        ridged = self.alpha.all() and self.alpha[[0, 1, 4]].sum() <= 2
+        return super().__mvbeta_traits__()._replace(ridges=[(1, 0)] if ridged else [])
 
-    @property
-    def _betas(self) -> tuple[Beta, Beta]:
+    @cached_property
+    def _betas(self) -> Sequence[Beta]:  # type: ignore[override]
         a, b, c, d = (sum(self.alpha[row > 0].tolist()) for row in _SUMS)
         if max(a, b, c, d) == np.inf:
             raise ValueError(f"cannot find the marginals of {self!r}: their shapes overflow")
@@ -85,33 +90,29 @@ class ArnoldNg(Family):
         return _gammas.product_moment(self.alpha, scaled, tops + others)
 
     @classmethod
-    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, _optimise.Optimum]:
-        from scipy.optimize import lsq_linear
-
+    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
         first, second, corr = starting_betas(x, y, counts)
         # The marginals fix four sums. The more of G5 they share, the higher the correlation.
         goal = np.array([*first, *second, min(first.b, second.b) * np.clip(0.7 + corr, 0.1, 0.9)])
         system = np.vstack([_SUMS, np.eye(5)[4]]) / goal[:, None]
         least = max(0.1 * min(*first, *second), 2 * _gammas.LEAST_SHAPE)
-        start = lsq_linear(system, np.ones(5), bounds=(least, np.inf)).x
-
-        def rows(shapes: Array, what: int) -> tuple[Array, int]:
-            return _gammas.integrals(shapes, what, x, y)
+        start = scipy.optimize.lsq_linear(system, np.ones(5), bounds=(least, np.inf)).x
 
         def value(shapes: Array) -> float:
-            return float(counts @ rows(shapes, _gammas.DENSITY)[0][:, 0])
+            return float(counts @ _gammas.integrals(shapes, _gammas.DENSITY, x, y)[0][:, 0])
 
         def slopes(shapes: Array) -> Slopes:
-            out = rows(shapes, _gammas.MOMENTS)[0]
+            out = _gammas.integrals(shapes, _gammas.MOMENTS, x, y)[0]
             products = np.zeros((5, 5))
             products[np.tril_indices(5)] = counts @ out[:, 6:]
             cov = products + np.tril(products, -1).T - (out[:, 1:6].T * counts) @ out[:, 1:6]
             sums = counts @ out[:, :6]
             return sums[0], *dirichlet_slopes(shapes, counts.sum(), sums[1:], cov)
 
-        def faces(first: _optimise.Optimum) -> list[Array]:
+        def faces(first: Optimum) -> list[Array]:
             return [first.point * (np.arange(5) != i) for i in _OPTIONAL if first.point[i] > 0]
 
-        optimum = _optimise.maximise(value, start, slopes, _OPTIONAL, faces)
-        _core.report(rows(optimum.point, _gammas.DENSITY)[1], _gammas.ASSURED, 4)
-        return cls(optimum.point), optimum
+        optimum = maximise(value, start, slopes, _OPTIONAL, faces)
+        dist = cls(optimum.point)
+        dist.logpdf(x.value, y.value)  # for its warnings
+        return dist, optimum

@@ -1,20 +1,20 @@
 """The base of the families that join any two beta marginals with one more parameter."""
 
 import math
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+import scipy
 
-from mvbeta import _inputs
-from mvbeta._beta import UNDERFLOWING, Beta, Share
-from mvbeta._optimise import Optimum
-from mvbeta._types import Array, Values
+from mvbeta._arguments import _values
+from mvbeta._distribution import Distribution, Range, Topic, warn_outside
+from mvbeta._fitting._likelihood import starting_betas
+from mvbeta._numerics import UNDERFLOWING, Beta, Optimum, Share, maximise
+from mvbeta._types import Array, Columns, Traits
 from mvbeta.families import _hoeffding
-from mvbeta.families._base import Family, Range, Topic, maximise, starting_betas, warn_outside
 
 Betas = tuple[Beta, Beta]
 
@@ -36,14 +36,14 @@ def _as_betas(marginals: Sequence[Any]) -> Betas:
             f"scipy.stats.beta on (0, 1); got {marginals!r}"
         )
     first, second = (
-        Beta(*(_inputs.as_positive(shape, f"each shape of marginal {i}") for shape in pair))
+        Beta(*(_values.as_positive(shape, f"each shape of marginal {i}") for shape in pair))
         for i, pair in enumerate(pairs)
     )
     return first, second
 
 
-def _shape_range(betas: Betas) -> Range:
-    return Range("shapes", *_SHAPES, [*betas[0], *betas[1]])
+def _shape_range(betas: Betas) -> list[Range]:
+    return [Range("shapes", *_SHAPES, [*betas[0], *betas[1]])]
 
 
 def log_bilinear(
@@ -63,7 +63,7 @@ def log_bilinear(
     return np.asarray(out)
 
 
-class Coupled(Family):
+class Coupled(Distribution, ABC):
     """Two beta marginals and a dependence parameter.
 
     Each family maps a *strength* from -1 to 1 onto the range of its parameter, so that one root
@@ -72,23 +72,23 @@ class Coupled(Family):
 
     _name: ClassVar[str]  # of the parameter
     _closed: ClassVar[bool] = True  # whether the ends of its range are allowed
-    _marginals: Betas
+    _betas: Betas
     _dependence: float
 
     def _join(self, marginals: Sequence[Any], dependence: float) -> None:
-        betas, value = _as_betas(marginals), _inputs.as_number(dependence, self._name) + 0.0
+        betas, value = _as_betas(marginals), _values.as_number(dependence, self._name) + 0.0
         low, high = self._at_strength(betas, -1), self._at_strength(betas, 1)
         if not (low <= value <= high if self._closed else low < value < high):
             raise ValueError(
                 f"{self._name} must lie {'' if self._closed else 'strictly '}between {low:.6g} and "
                 f"{high:.6g}, got {value}"
             )
-        self._set(_marginals=betas, _dependence=value, **{self._name: value})
+        self._set(_betas=betas, _dependence=value, **{self._name: value})
 
     @classmethod
-    @abstractmethod
     def _at_strength(cls, betas: Betas, strength: float) -> float:
         """The parameter."""
+        return strength
 
     @classmethod
     @abstractmethod
@@ -106,25 +106,21 @@ class Coupled(Family):
     @property
     def marginals(self) -> list[tuple[float, float]]:
         """The shapes of the two marginals."""
-        return [(beta.a, beta.b) for beta in self._marginals]
-
-    @property
-    def _betas(self) -> Betas:
-        return self._marginals
+        return [(beta.a, beta.b) for beta in self._betas]
 
     def _parameters(self) -> dict[str, Any]:
         return {"marginals": self.marginals, self._name: self._dependence}
 
     def _named_parameters(self) -> dict[str, float]:
-        values = *self._marginals[0], *self._marginals[1], self._dependence
+        values = *self._betas[0], *self._betas[1], self._dependence
         return dict(zip(("a_x", "b_x", "a_y", "b_y", self._name), values, strict=True))
 
-    def _parameter_ranges(self) -> list[tuple[float, float]]:
-        ends = self._at_strength(self._marginals, -1), self._at_strength(self._marginals, 1)
-        return [(0, math.inf)] * 4 + [ends]
+    def __mvbeta_traits__(self) -> Traits:
+        ends = self._at_strength(self._betas, -1), self._at_strength(self._betas, 1)
+        return super().__mvbeta_traits__()._replace(limits=[*[(0, math.inf)] * 4, ends])
 
     def _ranges(self, topic: Topic) -> list[Range]:
-        return [_shape_range(self._betas)]
+        return _shape_range(self._betas)
 
     def _logpdf(self, x: Share, y: Share) -> Array:
         return self._betas[0].logpdf(x) + self._betas[1].logpdf(y) + self._log_factor(x, y)
@@ -148,23 +144,21 @@ class Coupled(Family):
         most = np.minimum(u.rest, v.rest)
         return np.where(np.min([*u, *v], axis=0) > 0, np.clip(found, 0, most), most)
 
-    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
-        """P(X > x, Y > y), to the absolute accuracy of `cdf`."""
-        warn_outside(self._ranges("cdf"))
-        return self._map(self._sf_anywhere, _inputs.as_pair(x, y), workers)[()]
+    def _above(self, pair: Columns, workers: int) -> Array:
+        return self._map(self._sf_anywhere, pair, workers)
 
     def _correlation(self) -> float:
         return self._correlation_at(self._betas, self._dependence)
 
     @classmethod
     def _make(cls, betas: Betas, strength: float) -> Self:
-        return cls._rebuild({"marginals": betas, cls._name: cls._at_strength(betas, strength)})
+        return cls(betas, cls._at_strength(betas, strength))  # type: ignore[call-arg]
 
     @classmethod
     def correlation_range(cls, marginals: Sequence[Any]) -> tuple[float, float]:
         """The lowest and highest Pearson correlation of this family with these marginals."""
         betas = _as_betas(marginals)
-        warn_outside([_shape_range(betas)])
+        warn_outside(_shape_range(betas))
         low, high = (cls._correlation_at(betas, cls._at_strength(betas, end)) for end in (-1, 1))
         return low, high
 
@@ -174,9 +168,7 @@ class Coupled(Family):
 
         A correlation out of reach raises a `ValueError` that gives the range.
         """
-        from scipy.optimize import brentq
-
-        betas, wanted = _as_betas(marginals), _inputs.as_number(corr, "corr")
+        betas, wanted = _as_betas(marginals), _values.as_number(corr, "corr")
         low, high = cls.correlation_range(betas)
         slack = _SLACK if cls._closed else -_SLACK
         if not low - slack <= wanted <= high + slack:
@@ -190,7 +182,7 @@ class Coupled(Family):
         def excess(strength: float) -> float:
             return cls._correlation_at(betas, cls._at_strength(betas, strength)) - wanted
 
-        strength = brentq(excess, -1, 1, xtol=1e-13)
+        strength = scipy.optimize.brentq(excess, -1, 1, xtol=1e-13)
         end = 1 if cls._closed else math.nextafter(1, 0)
         return cls._make(betas, min(max(strength, -end), end))
 
@@ -204,14 +196,12 @@ class Coupled(Family):
             return cls._make((Beta(*point[:2]), Beta(*point[2:4])), strength)
 
         lean = min(abs(corr), 0.5 if cls._closed else 0.99)
-        start = [*first, *second, (1 - lean) / (1 + lean)]
-        sign = math.copysign(1, corr)
-        optimum = maximise(build, x, y, counts, start, [4] * cls._closed)
-        if (
-            cls._closed and not optimum.converged and optimum.point[4] > 1
-        ):  # it left for the other end
+        start, sign = np.array([*first, *second, (1 - lean) / (1 + lean)]), math.copysign(1, corr)
+        loglik = partial(cls._loglik, build, x, y, counts)
+        optimum = maximise(loglik, start, may_vanish=[4] if cls._closed else [])
+        if cls._closed and not optimum.converged and optimum.point[4] > 1:  # the other end
             sign = -sign
-            optimum = maximise(build, x, y, counts, start, [4])
+            optimum = maximise(loglik, start, may_vanish=[4])
 
         dist, steps = build(optimum.point), 1e-7 * np.where(optimum.point > 0, optimum.point, 1)
         steps[4] *= 1 if cls._closed else 1e3  # near an open end, the parameter has few digits

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
-from mvbeta._beta import Share
+from mvbeta._numerics import Share
 from mvbeta._types import Array
 from mvbeta.families._coupled import Betas, Copula, log_bilinear
 
@@ -32,15 +33,9 @@ class FGM(Copula):
         self._join(marginals, theta)
 
     @classmethod
-    def _at_strength(cls, betas: Betas, strength: float) -> float:
-        return strength
-
-    @classmethod
     def _correlation_at(cls, betas: Betas, dependence: float) -> float:
-        from scipy.special import poch
-
         def rise(shape: float) -> float:
-            return float(poch(shape, 0.5)) / math.sqrt(shape)
+            return float(scipy.special.poch(shape, 0.5)) / math.sqrt(shape)
 
         # Each factor is the integral of F (1 - F), half of Gini's mean difference, over the std.
         totals = [min(a + b, sys.float_info.max) for a, b in betas]

@@ -1,21 +1,24 @@
 """Ratios of sums of independent gamma variates: their moments and compiled integrals."""
 
+import math
+from functools import partial
+
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
-from mvbeta._beta import Share
-from mvbeta._parallel import run_pieces
+from mvbeta._numerics import Beta, Share, run_pieces
 from mvbeta._types import Array
 
 DENSITY, CDF, MOMENTS = range(3)  # in the order of the C core
 LEAST_SHAPE, GREATEST_SHAPE = 0.05, 1e4
-ASSURED = f"shapes from {LEAST_SHAPE:g} to {GREATEST_SHAPE:g}"
 _PIECE = 4  # points between looks at Ctrl-C
 _STEP = 0.3  # in the log of a Laplace variable: the error is about exp(-pi^2 / step)
 _DECAY = 36.0
 _LONGEST_TAIL = 340.0  # two such factors do not overflow
 _VANISHED = 745.0  # exp(-this) is 0
+_FAR = 690.0  # past these log odds a beta density is a pure power
 PURE_POWER = 1e-60  # nearer to 0, the density and the cdf are powers of a coordinate
 
 
@@ -52,19 +55,14 @@ def centred(tops: Array, others: Array, mean: ArrayLike, rest: ArrayLike) -> Arr
 
 def integrals(shapes: Array, what: int, x: Share, y: Share) -> tuple[Array, int]:
     """Rows from the compiled Arnold-Ng integral, the first entry normalised, and a status."""
-    from scipy.special import gammaln
-
     out = np.empty((len(x.value), 21 if what == MOMENTS else 1))
     points = np.column_stack([*x, *y])
     status = run_pieces(
         lambda i, j: _core.arnold_ng(shapes, what, points[i:j], out[i:j]), len(out), _PIECE, 1
     )
     used = shapes[2:] if what == CDF else shapes
-    out[:, 0] += gammaln(used.sum()) - gammaln(used[used > 0]).sum()
-    # Without the third and fourth gamma, no tail is cut short.
-    least = LEAST_SHAPE if shapes[2:4].any() else 0
-    outside = shapes[shapes > 0].min() < least or shapes.max() > GREATEST_SHAPE
-    return out, status | _core.OUT_OF_RANGE * bool(outside and len(out))
+    out[:, 0] += scipy.special.gammaln(used.sum()) - scipy.special.gammaln(used[used > 0]).sum()
+    return out, status
 
 
 def lifted(x: Share, least: float = PURE_POWER) -> tuple[Share, Array]:
@@ -77,6 +75,47 @@ def checked(shapes: Array, what: int, x: Share, y: Share) -> Array:
     """The log density or the log cdf, with a warning if its integral did not converge."""
     (x, x_drop), (y, y_drop) = lifted(x), lifted(y)
     out, status = integrals(shapes, what, x, y)
-    _core.report(status & ~_core.OUT_OF_RANGE, "")
+    _core.report(status, "")
     powers = shapes[:2] + shapes[2:4] - (1 if what == DENSITY else 0)
     return np.asarray(out[:, 0] + powers[0] * x_drop + powers[1] * y_drop)
+
+
+def log_kernel(beta: Beta, logit: Array) -> Array:
+    """The log density of the log odds."""
+    near = np.clip(logit, -_FAR, _FAR)
+    return beta.log_kernel(Share.from_logit(near)) + (logit - near) * np.where(
+        logit < 0, beta.a, -beta.b
+    )
+
+
+def standard(beta: Beta, scale: float, x: Share) -> tuple[Share, Array]:
+    """The beta variate that gives x, lifted clear of underflow, and the log of how far."""
+    least = PURE_POWER / max(scale, 1) / max(beta.b, 1)
+    x, drop = lifted(x, max(least, math.ulp(0)))
+    scaled = scale * x.value
+    return Share(scaled / (scaled + x.rest), x.rest / (scaled + x.rest)), drop
+
+
+def marginal_tails(beta: Beta, scale: float, x: Share) -> Share:
+    """The cdf and the survival function of one component."""
+    variate, drop = standard(beta, scale, x)
+    below, above = beta.cdf(variate)
+    return Share(below * np.exp(beta.a * drop), above - below * np.expm1(beta.a * drop))
+
+
+def scaled_moments(shapes: Array, lambdas: tuple[float, float]) -> tuple[Array, Array]:
+    """Of G1 / (G1 + lambda1 G0) and its like: the means; the two variances and the covariance."""
+    tops, others = np.eye(3)[1:], np.outer(lambdas, [1, 0, 0])
+    bottoms, moment = tops + others, partial(product_moment, shapes)
+    with np.errstate(all="ignore"):
+        mean, rest = (
+            np.array([moment([t, b], [b, b]) for t, b in zip(part, bottoms, strict=True)])
+            for part in (tops, others)
+        )
+        mean, rest = mean / (mean + rest), rest / (mean + rest)
+        spread = centred(tops, others, mean, rest)
+        pairs = [0, 0], [1, 1], [0, 1]
+        second = np.array([moment(spread[p], bottoms[p]) for p in pairs])
+    if not np.isfinite([*mean, *second]).all():
+        raise ValueError("cannot find the moments: the parameters are too extreme")
+    return mean, second

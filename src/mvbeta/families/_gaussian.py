@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
-from mvbeta._beta import Share
+from mvbeta._distribution import Range, Topic
+from mvbeta._numerics import Share
 from mvbeta._types import Array
-from mvbeta.families._base import Range, Topic
-from mvbeta.families._coupled import Betas, Copula
+from mvbeta.families._coupled import Copula
 
 _STRONGEST = 0.9999  # nearer to 1, the ridge of the density magnifies the marginals' rounding
 _FURTHEST_SCORE = 40.0  # the normal tail beyond it underflows
@@ -46,10 +47,6 @@ class GaussianCopula(Copula):
     def __init__(self, marginals: Sequence[Any], rho: float) -> None:
         self._join(marginals, rho)
 
-    @classmethod
-    def _at_strength(cls, betas: Betas, strength: float) -> float:
-        return strength
-
     def _ranges(self, topic: Topic) -> list[Range]:
         if topic != "density":
             return super()._ranges(topic)
@@ -71,11 +68,11 @@ class GaussianCopula(Copula):
 
     @classmethod
     def _copula(cls, dependence: float, u: Share, v: Share) -> Array:
-        from scipy.special import owens_t
-
         h, k = (np.clip(share.score, -_FURTHEST_SCORE, _FURTHEST_SCORE) for share in (u, v))
         h, k = np.where(h == 0, _NEARLY_ZERO, h), np.where(k == 0, _NEARLY_ZERO, k)
-        wedges = sum(owens_t(a, _given(dependence, a, b) / a) for a, b in ((h, k), (k, h)))
+        wedges = sum(
+            scipy.special.owens_t(a, _given(dependence, a, b) / a) for a, b in ((h, k), (k, h))
+        )
         return np.asarray((u.value + v.value - ((h < 0) != (k < 0))) / 2 - wedges)
 
     @classmethod

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from mvbeta import _core
-from mvbeta._beta import Beta, Share
+from mvbeta._numerics import Beta, Share
 from mvbeta._types import Array
 
 _NEGLECTED = 1e-18  # the mass left out of each tail

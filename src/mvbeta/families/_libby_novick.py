@@ -2,48 +2,24 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 
-from mvbeta import _inputs
-from mvbeta._beta import Beta, Share
-from mvbeta._optimise import Optimum
-from mvbeta._sampling import log_gammas
+from mvbeta._arguments import _values
+from mvbeta._distribution import Distribution, Range, Topic
+from mvbeta._fitting._likelihood import starting_betas
+from mvbeta._numerics import Beta, Optimum, Share, log_gammas, maximise
 from mvbeta._types import Array
 from mvbeta.families import _gammas
-from mvbeta.families._base import Family, Range, Topic, maximise, starting_betas, warn_outside
+from mvbeta.families._gammas import log_kernel, marginal_tails, standard
 
-_FAR = 690.0  # past these log odds a beta density is a pure power
 # The stated ranges. The cdf's continued fraction loses as many digits as the shapes have.
 _SHAPES = {"density": (1e-3, 1e8), "cdf": (1e-3, 1e6), "moments": (_gammas.LEAST_SHAPE, 1e8)}
 _LAMBDAS = 1e-8, 1e8
 
 
-def log_kernel(beta: Beta, logit: Array) -> Array:
-    """The log density of the log odds."""
-    near = np.clip(logit, -_FAR, _FAR)
-    return beta.log_kernel(Share.from_logit(near)) + (logit - near) * np.where(
-        logit < 0, beta.a, -beta.b
-    )
-
-
-def standard(beta: Beta, scale: float, x: Share) -> tuple[Share, Array]:
-    """The beta variate that gives x, lifted clear of underflow, and the log of how far."""
-    least = _gammas.PURE_POWER / max(scale, 1) / max(beta.b, 1)
-    x, drop = _gammas.lifted(x, max(least, math.ulp(0)))
-    scaled = scale * x.value
-    return Share(scaled / (scaled + x.rest), x.rest / (scaled + x.rest)), drop
-
-
-def marginal_tails(beta: Beta, scale: float, x: Share) -> Share:
-    """The cdf and the survival function of one component."""
-    variate, drop = standard(beta, scale, x)
-    below, above = beta.cdf(variate)
-    return Share(below * np.exp(beta.a * drop), above - below * np.expm1(beta.a * drop))
-
-
-class LibbyNovick(Family):
+class LibbyNovick(Distribution):
     """``X = G1 / (G1 + lambda1 G0)`` and ``Y = G2 / (G2 + lambda2 G0)``, for gammas of shapes a.
 
     The correlation is positive. A marginal is a beta distribution only if its lambda is 1;
@@ -58,6 +34,8 @@ class LibbyNovick(Family):
 
     _names: ClassVar[tuple[str, ...]] = ("a0", "a1", "a2", "lambda1", "lambda2")
     _piece = 2048
+    _shapes: Array
+    _lambdas: tuple[float, float]
     a0: float
     a1: float
     a2: float
@@ -66,22 +44,13 @@ class LibbyNovick(Family):
 
     def __init__(self, a0: float, a1: float, a2: float, lambda1: float, lambda2: float) -> None:
         given = {"a0": a0, "a1": a1, "a2": a2, "lambda1": lambda1, "lambda2": lambda2}
-        self._set(**{name: _inputs.as_positive(value, name) for name, value in given.items()})
+        self._set(**{name: _values.as_positive(value, name) for name, value in given.items()})
+        self._set(_betas=(Beta(self.a1, self.a0), Beta(self.a2, self.a0)))
+        self._set(_shapes=np.array([self.a0, self.a1, self.a2]))
+        self._set(_lambdas=(self.lambda1, self.lambda2))
 
     def _parameters(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._names}
-
-    @property
-    def _betas(self) -> tuple[Beta, Beta]:
-        return Beta(self.a1, self.a0), Beta(self.a2, self.a0)
-
-    @property
-    def _shapes(self) -> Array:
-        return np.array([self.a0, self.a1, self.a2])
-
-    @property
-    def _lambdas(self) -> tuple[float, float]:
-        return self.lambda1, self.lambda2
 
     def _ranges(self, topic: Topic) -> list[Range]:
         shapes = Range("shapes", *_SHAPES[topic], self._shapes.tolist())
@@ -113,52 +82,34 @@ class LibbyNovick(Family):
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
-        """The means; and the two variances and the covariance."""
-        tops, others = np.eye(3)[1:], np.outer(self._lambdas, [1, 0, 0])
-        bottoms, moment = tops + others, partial(_gammas.product_moment, self._shapes)
-        with np.errstate(all="ignore"):
-            mean, rest = (
-                np.array([moment([t, b], [b, b]) for t, b in zip(part, bottoms, strict=True)])
-                for part in (tops, others)
-            )
-            mean, rest = mean / (mean + rest), rest / (mean + rest)
-            centred = _gammas.centred(tops, others, mean, rest)
-            pairs = [0, 0], [1, 1], [0, 1]
-            second = np.array([moment(centred[p], bottoms[p]) for p in pairs])
-        if not np.isfinite([*mean, *second]).all():
-            raise ValueError("cannot find the moments: the parameters are too extreme")
-        return mean, second
+        return _gammas.scaled_moments(self._shapes, self._lambdas)
 
     def mean(self) -> Array:
-        """The means, of shape (2,)."""
         if self._lambdas == (1, 1):
             return super().mean()
-        warn_outside(self._ranges("moments"))
+        self._check("moments")
         return self._moments[0].copy()
 
     def var(self) -> Array:
-        """The variances, of shape (2,)."""
         if self._lambdas == (1, 1):
             return super().var()
-        warn_outside(self._ranges("moments"))
+        self._check("moments")
         return self._moments[1][:2].copy()
 
     def std(self) -> Array:
-        """The standard deviations, of shape (2,)."""
         return super().std() if self._lambdas == (1, 1) else np.sqrt(self.var())
 
     def _correlation(self) -> float:
         second = self._moments[1]
         return float(second[2] / np.sqrt(second[:2]).prod())
 
-    def marginal(self, index: int) -> Any:
-        """One component, as a frozen scipy.stats distribution."""
+    def marginal(self, index: SupportsIndex) -> Any:
         from mvbeta.families._generalized_beta import generalized_beta
 
-        i = _inputs.as_component(index, 2)
+        i = _values.as_component(index, 2)
         if self._lambdas[i] == 1:
-            return self._betas[i].frozen()
-        warn_outside(self._ranges("density"))
+            return super().marginal(i)
+        self._check("density")
         return generalized_beta(*self._betas[i], self._lambdas[i])
 
     @classmethod
@@ -166,5 +117,6 @@ class LibbyNovick(Family):
         first, second, _ = starting_betas(x, y, counts)
         shared = math.sqrt(first.b * second.b)
         start = [shared, first.a, second.a, first.b / shared, second.b / shared]
-        optimum = maximise(lambda point: cls(*point), x, y, counts, start[: len(cls._names)])
+        loglik = partial(cls._loglik, lambda point: cls(*point), x, y, counts)
+        optimum = maximise(loglik, np.array(start[: len(cls._names)]))
         return cls(*optimum.point), optimum

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mvbeta._beta import Share
+from mvbeta._distribution import Range, Topic
+from mvbeta._numerics import Share
 from mvbeta._types import Array
-from mvbeta.families._base import Range, Topic
 from mvbeta.families._coupled import Betas, Copula
 
 _STRONGEST = 1e4  # beyond it, the ridge of the density magnifies the marginals' rounding

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mvbeta._beta import Share
+from mvbeta._numerics import Share
 from mvbeta._types import Array
 from mvbeta.families._coupled import Betas, Coupled, log_bilinear
 

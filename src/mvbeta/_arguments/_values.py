@@ -1,0 +1,172 @@
+"""Turning arguments into checked arrays, shapes and generators."""
+
+import math
+import operator
+import reprlib
+from collections.abc import Sequence
+from typing import Any, SupportsIndex
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mvbeta._types import Array, Seed, Size
+
+
+def as_numbers(value: ArrayLike, name: str) -> NDArray[Any]:
+    """An array of real numbers. One that already is such an array is not copied or converted."""
+    if isinstance(value, np.ma.MaskedArray):
+        value = np.ma.filled(value.astype(np.float64), np.nan)
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiub":
+            return array
+        if array.dtype.kind == "O" and not any(
+            item is None or isinstance(item, str | bytes) for item in array.flat
+        ):
+            return array.astype(np.float64)
+    except (TypeError, ValueError):
+        if hasattr(value, "to_numpy"):  # a data frame with missing values of its own kind
+            return as_numbers(value.astype("float64").to_numpy(), name)  # type: ignore[union-attr]
+    raise TypeError(
+        f"{name} must be real numbers in rows of equal length, got {reprlib.repr(value)}"
+    )
+
+
+def as_floats(value: ArrayLike, name: str) -> Array:
+    """An array of doubles, which may be the caller's own."""
+    return np.asarray(as_numbers(value, name), dtype=np.float64)
+
+
+def frozen(values: ArrayLike) -> Array:
+    """A copy that cannot be made writeable."""
+    array = np.asarray(values, dtype=np.float64)
+    return np.ndarray(array.shape, buffer=array.tobytes())
+
+
+def as_number(value: Any, name: str) -> float:
+    """One real number."""
+    array = as_numbers(value, name)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, got an array of shape {array.shape}")
+    return float(array)
+
+
+def as_positive(value: Any, name: str) -> float:
+    """One finite number above 0."""
+    number = as_number(value, name)
+    if not 0 < number < math.inf:
+        raise ValueError(f"{name} must be finite and above 0, got {number}")
+    return number
+
+
+def as_level(value: float) -> float:
+    """The probability that an interval should hold."""
+    level = as_number(value, "the confidence level")
+    if not 0 < level < 1:
+        raise ValueError(f"the confidence level must lie between 0 and 1, like 0.95; got {value}")
+    return level
+
+
+def as_integer(value: Any, name: str, least: int = 0) -> int:
+    """One whole number, at least `least`."""
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, got {value!r}") from None
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, got {number}")
+    return number
+
+
+def as_component(index: Any, dim: int) -> int:
+    """The index of a component; negative ones count from the end."""
+    number = as_integer(index, "a component's index", -dim)
+    if number >= dim:
+        raise ValueError(f"there is no component {number}: the components are 0 to {dim - 1}")
+    return number % dim
+
+
+def as_order(order: Sequence[SupportsIndex], dim: int) -> list[int]:
+    """The power of each component in a mixed moment."""
+    if np.array(order).shape != (dim,):
+        raise ValueError(f"order must hold {dim} powers, one a component; got {order!r}")
+    return [as_integer(power, "each power in order") for power in order]
+
+
+def as_points(points: ArrayLike, dim: int, name: str = "points") -> NDArray[Any]:
+    """An array whose last axis is the component."""
+    array = as_numbers(points, name)
+    if array.shape == (0,):
+        return array.reshape(0, dim)
+    if array.ndim == 0 or array.shape[-1] != dim:
+        hint = "; transpose it" if array.ndim == 2 and array.shape[0] == dim else ""
+        raise ValueError(
+            f"{name} must have a last axis of length {dim}, one entry a component, "
+            f"but its shape is {array.shape}{hint}"
+        )
+    return array
+
+
+def broadcast(**named: NDArray[Any]) -> list[NDArray[Any]]:
+    """Views of the arrays with one shape."""
+    arrays = list(named.values())
+    if all(array.shape == arrays[0].shape for array in arrays):
+        return arrays
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    except ValueError:
+        shapes = " and ".join(f"{name} of shape {array.shape}" for name, array in named.items())
+        raise ValueError(f"{shapes} cannot be broadcast together") from None
+    return [np.broadcast_to(array, shape) for array in arrays]
+
+
+def as_columns(x: ArrayLike, y: ArrayLike | None, dim: int = 2) -> list[NDArray[Any]]:
+    """Coordinates of one shape, from either ``(points, None)`` or, for a pair, ``(x, y)``."""
+    if y is None:
+        points = as_points(x, dim)
+        return [points[..., i] for i in range(dim)]
+    if dim != 2:
+        raise TypeError(f"for {dim} components, give one array of points of shape (..., {dim})")
+    return broadcast(x=as_numbers(x, "x"), y=as_numbers(y, "y"))
+
+
+def as_boxes(upper: NDArray[Any], lower_limit: ArrayLike) -> Array:
+    """Boxes below the points, with a last axis (x0, x1, y0, y1)."""
+    upper, lower = broadcast(points=upper, lower_limit=as_points(lower_limit, 2, "lower_limit"))
+    return np.stack([lower, upper], axis=-1).astype(np.float64).reshape(*upper.shape[:-1], 4)
+
+
+def as_shape(size: Size) -> tuple[int, ...]:
+    """The leading shape of an array of draws."""
+    if size is None:
+        return ()
+    if isinstance(size, int) or not np.iterable(size):
+        return (as_integer(size, "size"),)
+    return tuple(as_integer(length, "size") for length in size)
+
+
+def as_generator(random_state: Any, rng: Seed = None) -> Any:
+    """Something with NumPy's sampling methods. None is the global state, as in scipy.stats."""
+    if rng is not None:
+        if random_state is not None:
+            raise TypeError("rng is another name for random_state; give only one of them")
+        random_state = rng
+    if random_state is None or random_state is np.random:
+        return np.random
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return random_state
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            "random_state must be None, a non-negative integer, a SeedSequence, a Generator "
+            f"or a RandomState, got {random_state!r}"
+        ) from None
+
+
+def as_method(method: Any, allowed: tuple[str, ...], owner: str) -> str:
+    """The name of a fitting method, in lower case."""
+    if not isinstance(method, str) or method.lower() not in allowed:
+        choices = " or ".join(map(repr, allowed))
+        raise ValueError(f"method must be {choices} for {owner}, got {method!r}")
+    return method.lower()

@@ -1,0 +1,1 @@
+"""The paper's family: sums of the cells of a Dirichlet vector."""

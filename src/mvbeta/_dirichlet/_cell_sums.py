@@ -1,0 +1,246 @@
+"""The law of sums of Dirichlet cells: its weights, moments, density and draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, SupportsIndex
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta import _core
+from mvbeta._arguments import _cells, _resources, _values
+from mvbeta._dirichlet import _moments, _monte_carlo, _trivariate
+from mvbeta._dirichlet._misfit import misfits
+from mvbeta._dirichlet._monte_carlo import Estimate
+from mvbeta._dirichlet._sampler import Sampler
+from mvbeta._distribution import Distribution, Topic
+from mvbeta._numerics import Beta, Share
+from mvbeta._types import Array, Bits, Columns, Seed, Traits, TypeVar
+
+
+class CellSums(Distribution):
+    """What `MultivariateBeta` is, apart from the ways to make one and what is made from it."""
+
+    _alpha: Array
+    _bits: Bits
+    _total: float
+
+    def _parameters(self) -> dict[str, Any]:
+        weights = self._alpha.tolist()
+        dense = len(weights) == 2**self.dim
+        return {"alpha": weights if dense else dict(zip(self.cells, weights, strict=True))}
+
+    def _spelled(self, show: Callable[[Any], str]) -> str:
+        return f"{type(self).__name__}({show(self._parameters()['alpha'])})"
+
+    def _named_parameters(self) -> dict[str, float]:
+        return {f"a{cell}": a for cell, a in zip(self.cells, self._alpha.tolist(), strict=True)}
+
+    def __mvbeta_traits__(self) -> Traits:
+        return super().__mvbeta_traits__()._replace(misfits=misfits)
+
+    @cached_property
+    def _used(self) -> tuple[Array, Bits]:
+        used = self._alpha > 0
+        return (self._alpha, self._bits) if used.all() else (self._alpha[used], self._bits[used])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, CellSums):
+            return NotImplemented
+        return all(np.array_equal(self._used[i], other._used[i]) for i in (0, 1))
+
+    def __hash__(self) -> int:
+        return hash(tuple(array.tobytes() for array in self._used))
+
+    @property
+    def alpha(self) -> Array:
+        """The weights: flat, read-only and aligned with `cells`."""
+        return self._alpha.view()
+
+    @cached_property
+    def cells(self) -> tuple[str, ...]:
+        """The cells, in the paper's order. For a mapping with k > 2, only those given."""
+        return _cells.cell_names(self._bits)
+
+    @property
+    def dim(self) -> int:
+        return int(self._bits.shape[1])
+
+    @property
+    def concentration(self) -> float:
+        """The sum of the weights, which every marginal shares."""
+        return self._total
+
+    @cached_property
+    def _betas(self) -> Sequence[Beta]:  # type: ignore[override]
+        return list(map(Beta, *(side.tolist() for side in _moments.margins(*self._used))))
+
+    def var(self) -> Array:
+        ones, zeros = np.transpose(self._betas) / self._total
+        return np.asarray(ones * zeros / (self._total + 1))
+
+    def std(self) -> Array:
+        return np.sqrt(self.var())
+
+    def cov(self) -> Array:
+        return _moments.table_covariance(*self._used) / (self._total + 1)
+
+    def corr(self) -> Array:
+        return _moments.table_correlation(*self._used)
+
+    def moment(self, order: Sequence[SupportsIndex], central: bool = False) -> np.float64:
+        """A mixed moment of any order.
+
+        Parameters
+        ----------
+        order : sequence of k integers
+            The power of each component.
+        central : bool
+            Whether to take it about the mean. Central moments are summed in exact arithmetic.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> print(f"{BivariateBeta([1, 1, 1, 1]).moment([2, 1]):.4f}")
+        0.1500
+        """
+        powers = _values.as_order(order, self.dim)
+        present = [i for i, power in enumerate(powers) if power]
+        if not present:
+            return np.float64(1)
+        weights, bits = self._used
+        return np.float64(
+            _moments.mixed_moment(weights, bits[:, present], [powers[i] for i in present], central)
+        )
+
+    def prob_greater(self, i: SupportsIndex = 0, j: SupportsIndex = 1) -> np.float64:
+        """The probability that ``X[i] > X[j]``.
+
+        Parameters
+        ----------
+        i, j : int
+            The two components.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> print(f"{BivariateBeta([4, 2, 1, 3]).prob_greater():.4f}")
+        0.7500
+        """
+        first, second = (self._bits[:, _values.as_component(n, self.dim)] for n in (i, j))
+        wins, losses = self._alpha[first > second].sum(), self._alpha[first < second].sum()
+        if not (wins and losses):
+            return np.float64(wins > 0)
+        return np.float64(Beta(float(losses), float(wins)).cdf(Share.of(np.array(0.5))).value)
+
+    @cached_property
+    def _has_density(self) -> bool:  # type: ignore[override]
+        bits = self._used[1]
+        if 2 * len(bits) > 2**self.dim:  # no hyperplane holds more than half of the corners
+            return True
+        return bool(np.linalg.matrix_rank(bits - bits[0].astype(float)) == self.dim)
+
+    def _check(self, topic: Topic) -> None:
+        """The compiled functions report on their own ranges."""
+        if topic == "density" and not self._has_density:
+            raise ValueError(
+                f"this distribution has no density: its {len(self._used[0])} cells with weight "
+                f"lie in fewer than {self.dim} dimensions, so the components are linearly tied; "
+                "use rvs or cdf_estimate, or the marginal of fewer components"
+            )
+        if topic == "cdf" and self.dim > 2:
+            raise self._only_estimated("cdf", "cdf_estimate")
+
+    def _only_estimated(self, what: str, method: str) -> ValueError:
+        return ValueError(
+            f"there is no deterministic {what} for k = {self.dim}; {method} gives an unbiased "
+            "estimate with its standard error"
+        )
+
+    def _log_density(self, columns: Columns, workers: int) -> Array:
+        self._check("density")
+        if self.dim > 3:
+            raise self._only_estimated("density", "pdf_estimate")
+        points = np.stack(columns, axis=-1, dtype=float)
+        out, status = _trivariate.logpdf(*self._used, points.reshape(-1, 3), workers)
+        _core.report(status, _trivariate.ASSURED)
+        return out.reshape(points.shape[:-1])
+
+    def _estimate(self, points: ArrayLike, cdf: bool, n: int, generator: Any) -> Estimate:
+        array = np.asarray(_values.as_points(points, self.dim), dtype=float)
+        count = _values.as_integer(n, "n", _monte_carlo.REPLICATES)
+        _resources.require_memory(4 * count, f"n={count}", "average several smaller estimates")
+        return _monte_carlo.estimate(*self._used, array, cdf, count, generator)
+
+    def pdf_estimate(
+        self, points: ArrayLike, random_state: Seed = None, *, n: int = 4096, rng: Seed = None
+    ) -> Estimate:
+        """An unbiased Monte Carlo estimate of the density, for any k.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., k)
+        random_state, rng : None, int, SeedSequence, Generator or RandomState
+        n : int
+            Draws for each point, rounded up to a power of two.
+
+        Returns
+        -------
+        Estimate
+            `value` and `stderr`, with a warning if too few draws carry them to be trusted.
+
+        Examples
+        --------
+        >>> from mvbeta import MultivariateBeta
+        >>> value, stderr = MultivariateBeta([1] * 8).pdf_estimate([0.31, 0.56, 0.43], 0)
+        >>> print(abs(value - 5.921) < 4 * stderr)
+        True
+        """
+        self._check("density")
+        return self._estimate(points, False, n, _values.as_generator(random_state, rng))
+
+    def cdf_estimate(
+        self, points: ArrayLike, random_state: Seed = None, *, n: int = 16384, rng: Seed = None
+    ) -> Estimate:
+        """An unbiased Monte Carlo estimate of the cdf, for any k.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., k)
+        random_state, rng : None, int, SeedSequence, Generator or RandomState
+        n : int
+            Draws for each point, rounded up to a power of two.
+
+        Returns
+        -------
+        Estimate
+            `value` and `stderr`, with a warning if too few draws carry them to be trusted.
+
+        Examples
+        --------
+        >>> from mvbeta import MultivariateBeta
+        >>> value, stderr = MultivariateBeta([1] * 8).cdf_estimate([0.5, 0.5, 0.5], 0)
+        >>> print(abs(value - 1 / 8) < 4 * stderr)
+        True
+        """
+        return self._estimate(points, True, n, _values.as_generator(random_state, rng))
+
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(*self._used)
+
+    def _draws(self, shape: tuple[int, ...], generator: Any, workers: int) -> Array:
+        return self._sampler.draw(shape, generator, workers)
+
+
+Sums = TypeVar("Sums", bound=CellSums, covariant=True, default=Any)

@@ -1,0 +1,183 @@
+"""The other components, given one.
+
+Given X[i] = z, the rest is z V1 + (1 - z) V0, where V1 and V0 are independent and belong to the
+cells with a 1 and with a 0 at place i.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import Any, Generic, SupportsIndex
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from mvbeta import _core
+from mvbeta._arguments import _resources, _values
+from mvbeta._dirichlet import _density, _moments, _probability
+from mvbeta._dirichlet._cell_sums import Sums
+from mvbeta._dirichlet._sampler import Sampler
+from mvbeta._distribution import Variate
+from mvbeta._numerics import from_log, inside_unit, map_points
+from mvbeta._types import Array, Bits, Values
+
+_LOGIT_RANGE = (-750.0, 40.0)  # these round to 0 and 1
+_LOGIT_GRAIN = 2e-12  # relative: twice the most that the root finder leaves open
+_LEAP = 1e-11  # a relative miss in the probability that rounding alone does not explain
+
+
+class Conditional(Variate[Values], Generic[Sums]):
+    """The other k - 1 components, in their order. Results have the shape of `value` in front."""
+
+    _made_by = "conditional"
+    joint: Sums
+    index: int
+    value: Array
+
+    def __init__(self, joint: Sums, index: SupportsIndex, value: ArrayLike) -> None:
+        given = _values.frozen(_values.as_floats(value, "value"))
+        outside = given[(given < 0) | (given > 1)]
+        if outside.size:
+            raise ValueError(f"value must be a proportion in [0, 1], got {outside[0]}")
+        self._set(joint=joint, index=_values.as_component(index, joint.dim), value=given)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"joint": self.joint, "index": self.index, "value": self.value.tolist()}
+
+    @cached_property
+    def _faces(self) -> list[tuple[Array, Bits]]:
+        weights, bits = self.joint._used
+        rest, given = np.delete(bits, self.index, axis=1), bits[:, self.index]
+        return [(weights[given == digit], rest[given == digit]) for digit in (1, 0)]
+
+    @cached_property
+    def _samplers(self) -> list[Sampler]:
+        return [Sampler(*face) for face in self._faces]
+
+    def _shaped(self, values: Array) -> Values:
+        return values
+
+    def mean(self) -> Values:
+        high, low = (_moments.margins(w, bits)[0] / w.sum() for w, bits in self._faces)
+        z = self.value[..., None]
+        return self._shaped(z * high + (1 - z) * low)
+
+    def cov(self) -> Array:
+        high, low = (_moments.table_covariance(w, bits) / (w.sum() + 1) for w, bits in self._faces)
+        z = self.value[..., None, None]
+        return np.asarray(z**2 * high + (1 - z) ** 2 * low)
+
+    def var(self) -> Values:
+        return self._shaped(super().var())
+
+    def _draws(self, wanted: tuple[int, ...], generator: Any, workers: int) -> Values:
+        try:
+            shape = np.broadcast_shapes(wanted, self.value.shape)
+        except ValueError:
+            raise ValueError(
+                f"size={wanted} does not broadcast with value's shape {self.value.shape}; "
+                f"for n draws at each value, use size=(n, *value.shape)"
+            ) from None
+        high, low = (part.draw(shape, generator, workers) for part in self._samplers)
+        z = self.value[..., None]
+        return self._shaped(inside_unit(z * high + (1 - z) * low))
+
+
+class BivariateConditional(Conditional[Sums]):
+    """One of two proportions, given the other. It is univariate, so there is no component axis."""
+
+    def _shaped(self, values: Array) -> Values:
+        return values[..., 0][()]
+
+    @property
+    def _alpha(self) -> Array:
+        """The weights, with what is given as X."""
+        return self.joint.alpha[[0, 2, 1, 3]] if self.index else self.joint.alpha
+
+    @cached_property
+    def _model(self) -> _core.Model:
+        self.joint._check("density")
+        return _core.Model(*self._alpha)
+
+    def _with_value(self, y: ArrayLike, name: str = "y") -> list[Array]:
+        return _values.broadcast(value=self.value, **{name: _values.as_floats(y, name)})
+
+    def _fill_ends(self, method: str, z: Array, y: Array, out: Array) -> Values:
+        """At a value of 0 or 1, the other proportion is the beta of one face."""
+        for end, (a, b) in zip((1, 0), self._alpha.reshape(2, 2), strict=True):
+            if (there := z == end).any():
+                from mvbeta._numerics._scipy_beta import checked_beta
+
+                if a == 0 or b == 0:
+                    raise ValueError(f"given {end}, the other proportion is always {int(b == 0)}")
+                out[there] = getattr(checked_beta, method)(y[there], a, b)
+        return out[()]
+
+    def logpdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+        """The log of the conditional density."""
+        z, y = self._with_value(y)
+        inside = np.where((z == 0) | (z == 1), 0.5, z)
+        out = _density.density(
+            self._model.given_x(), inside, y, True, _resources.as_workers(workers)
+        )
+        return self._fill_ends("logpdf", z, y, out)
+
+    def pdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+        """The conditional density."""
+        return from_log(self.logpdf(y, workers=workers))
+
+    def _tail(self, z: Array, y: Array, upper: bool, workers: int) -> tuple[Array, int]:
+        function = partial(self._model.conditional_cdf, upper)
+        return map_points(function, (z, y), _probability.PIECE, _resources.as_workers(workers))
+
+    def _probability(self, y: ArrayLike, upper: bool, workers: int) -> Values:
+        z, y = self._with_value(y)
+        out = _probability.reported(self._tail(z, y, upper, workers))
+        return self._fill_ends("sf" if upper else "cdf", z, y, out)
+
+    def cdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+        """The conditional probability of at most y."""
+        return self._probability(y, False, workers)
+
+    def sf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+        """The conditional probability of more than y, accurate also where it is small."""
+        return self._probability(y, True, workers)
+
+    def _invert(self, z: Array, tail: Array, upper: bool, workers: int) -> Array:
+        from scipy.optimize.elementwise import find_root
+
+        status, expit = 0, scipy.special.expit
+
+        def excess(y: Array, z: Array, tail: Array) -> Array:
+            nonlocal status
+            values, part = self._tail(z, y, upper, workers)
+            status |= part
+            return np.asarray((values - tail) / (values + tail))
+
+        with np.errstate(all="ignore"):
+            options = {"args": (z, tail), "tolerances": {"xatol": 1e-15}}
+            root = find_root(lambda t, *rest: excess(expit(t), *rest), _LOGIT_RANGE, **options)
+            # Logits pass over some doubles, which matters where the cdf leaps between them.
+            out, steep = expit(root.x), np.flatnonzero(abs(root.f_x) > _LEAP)
+            low, high = (out[steep] * (1 + side * _LOGIT_GRAIN) for side in (-1, 1))
+            high = np.minimum(high, 1)
+            while (open_ := np.nextafter(low, 1) < high).any():
+                middle = np.where(open_, (low + high) / 2, low)
+                miss = excess(middle, z[steep], tail[steep])
+                reached = open_ & (miss <= 0 if upper else miss >= 0)
+                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+            out[steep] = high
+        return _probability.reported((out, status))
+
+    def ppf(self, q: ArrayLike, *, workers: int = 1) -> Values:
+        """The conditional quantile; NaN for q outside [0, 1]."""
+        z, q = self._with_value(q, "q")
+        a11, a10, a01, a00 = self._alpha
+        low, high = z * (a10 == 0) + (1 - z) * (a00 == 0), z * (a11 > 0) + (1 - z) * (a01 > 0)
+        out = np.where(q == 0, low, np.where(q == 1, np.minimum(high, 1), np.nan))
+        for upper, tail in ((False, q), (True, 1 - q)):
+            chosen = ((q > 0.5) == upper) & (tail > 0) & (z > 0) & (z < 1)
+            if chosen.any():
+                out[chosen] = self._invert(z[chosen], tail[chosen], upper, workers)
+        return self._fill_ends("ppf", z, q, np.asarray(np.clip(out, low, high)))

@@ -1,0 +1,1 @@
+"""Weights that give chosen means and correlations."""

@@ -1,0 +1,310 @@
+"""The distribution in any number of dimensions: the ways to make one, and what is made from it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal, Self, SupportsIndex, TypedDict, Unpack, cast, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta._arguments import _cells, _counts, _samples, _values
+from mvbeta._dirichlet import _simultaneous
+from mvbeta._dirichlet._cell_sums import CellSums
+from mvbeta._dirichlet._conditional import Conditional
+from mvbeta._dirichlet._correlations import _matching
+from mvbeta._dirichlet._fits import _by_moments
+from mvbeta._fitting._results import LikelihoodFit, MomentFit
+from mvbeta._types import Array, Bits, D, Interval, Seed, Weights
+
+Either = LikelihoodFit[D] | MomentFit[D]
+
+
+class Options(TypedDict, total=False):
+    """The keywords of `fit`, for its overloads."""
+
+    weights: ArrayLike | None
+    resolution: ArrayLike | None
+
+
+class MultivariateBeta(CellSums):
+    """The k-variate beta distribution of Olkin and Trikalinos.
+
+    A Dirichlet vector has one entry for each *cell*, a string of k bits. ``X[i]`` is the sum of
+    the entries whose cell has a 1 at place i. Weights for k = 2 give a `BivariateBeta`.
+
+    Parameters
+    ----------
+    alpha : array_like or mapping
+        Finite weights, none negative, in one of three forms. Flat: 2**k weights with most ones
+        first, then descending binary (111, 110, 101, 011, 100, 010, 001, 000). A table of shape
+        ``(2,) * k``. Or a mapping such as ``{"110": 2.0, "001": 1.5}``, where cells left out
+        weigh 0 and take no memory.
+
+    Examples
+    --------
+    >>> from mvbeta import MultivariateBeta
+    >>> d = MultivariateBeta({"110": 2.0, "011": 1.0, "000": 1.0})
+    >>> d.mean()
+    array([0.5 , 0.75, 0.25])
+    >>> d.rvs(5, random_state=1).shape
+    (5, 3)
+    """
+
+    _fixed_dim: ClassVar[int | None] = None
+    _specialists: ClassVar[dict[int | None, Any]] = {}  # the first subclass for each fixed k
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._specialists.setdefault(cls._fixed_dim, cls)
+
+    @classmethod
+    def _class_for(cls, dim: int) -> type[Self]:
+        return cls._specialists.get(dim, cls) if cls is MultivariateBeta else cls
+
+    def __new__(cls, alpha: Weights) -> Self:
+        return cls._from_cells(*_cells.read_cells(alpha, "alpha"))
+
+    @classmethod
+    def _from_cells(cls, weights: Array, bits: Bits) -> Self:
+        """From finite, non-negative weights on distinct cells in the paper's order."""
+        dim = bits.shape[1]
+        if dim != (cls._fixed_dim or dim):
+            raise ValueError(
+                f"{cls.__name__} takes the four weights (a11, a10, a01, a00), but alpha "
+                f"describes {dim} variables; use MultivariateBeta"
+            )
+        total = _cells.require_proper(weights, bits)
+        if dim == 2 and len(bits) < 4:
+            weights, bits = _cells.fill_in(weights, bits)
+        self = object.__new__(cls._class_for(dim))
+        self._set(_alpha=_values.frozen(weights), _bits=bits, _total=total)
+        return self
+
+    @overload
+    def marginal(self, index: Sequence[SupportsIndex]) -> MultivariateBeta: ...
+    @overload
+    def marginal(self, index: SupportsIndex) -> Any: ...
+    def marginal(self, index: SupportsIndex | Sequence[SupportsIndex]) -> Any:
+        """The distribution of some components, in the order given.
+
+        Parameters
+        ----------
+        index : int or sequence of int
+
+        Returns
+        -------
+        A frozen `scipy.stats.beta` for one, a `BivariateBeta` for two, or a `MultivariateBeta`.
+
+        Examples
+        --------
+        >>> from mvbeta import MultivariateBeta
+        >>> MultivariateBeta([1, 2, 3, 4, 5, 6, 7, 8]).marginal([0, 2])
+        BivariateBeta([4.0, 7.0, 11.0, 14.0])
+        """
+        given = list(index) if np.iterable(index) else [index]
+        chosen = [_values.as_component(i, self.dim) for i in given]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise ValueError(f"index must name one or more different components, got {index!r}")
+        if len(chosen) > 1:
+            return MultivariateBeta._from_cells(*_cells.merge(self._alpha, self._bits[:, chosen]))
+        return super().marginal(chosen[0])
+
+    def conditional(self, index: SupportsIndex, value: ArrayLike) -> Conditional[Self]:
+        """The other components, given ``X[index] = value``.
+
+        Parameters
+        ----------
+        index : int
+        value : float or array_like
+            Its shape comes first in every result.
+
+        Returns
+        -------
+        Conditional
+            It has `mean`, `var`, `std`, `cov` and `rvs`. For k = 2 it is univariate, and also has
+            `pdf`, `logpdf`, `cdf`, `sf` and `ppf`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([3, 1, 1, 3]).conditional(0, [0.2, 0.8]).mean()
+        array([0.35, 0.65])
+        """
+        return Conditional(self, index, value)
+
+    def update(self, counts: Weights) -> Self:
+        """The posterior after paired outcomes, which adds each cell's count to its weight.
+
+        Parameters
+        ----------
+        counts : array_like or mapping
+            In any of the forms of `alpha`; `mvbeta.cell_counts` makes it from rows of 0 and 1.
+
+        Returns
+        -------
+        A distribution of the same class.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([1, 1, 1, 1]).update({"11": 40, "10": 7, "01": 2})
+        BivariateBeta([41.0, 8.0, 3.0, 1.0])
+        """
+        values, bits = _counts.read_cell_counts(counts, self.dim)
+        together = np.append(self._alpha, values), np.vstack([self._bits, bits])
+        return self._from_cells(*_cells.merge(*together))
+
+    def simultaneous_intervals(
+        self,
+        confidence: float = 0.95,
+        random_state: Seed = None,
+        *,
+        n: int = 200_000,
+        rng: Seed = None,
+    ) -> Interval:
+        """Credible intervals that hold all components at once, with equal tails.
+
+        Parameters
+        ----------
+        confidence : float
+            The probability that every component is inside its interval.
+        random_state, rng : None, int, SeedSequence, Generator or RandomState
+        n : int
+            The draws from which the tail is found beyond k = 2. For k = 2 it is exact.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each of shape (k,).
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([40, 20, 10, 30]).simultaneous_intervals(0.95).low.round(2)
+        array([0.49, 0.39])
+        """
+        level, draws = _values.as_level(confidence), _values.as_integer(n, "n", 100)
+        return _simultaneous.intervals(self, level, draws, _values.as_generator(random_state, rng))
+
+    @classmethod
+    def from_correlation(
+        cls, mean: ArrayLike, corr: ArrayLike, concentration: float, *, nearest: bool = False
+    ) -> Self:
+        """The distribution with these means and correlations.
+
+        Parameters
+        ----------
+        mean : array_like of shape (k,)
+        corr : array_like of shape (k, k), or one number for every pair
+        concentration : float
+            The sum of the weights. Each variance is ``mean * (1 - mean) / (concentration + 1)``.
+        nearest : bool
+            If the request cannot be met, keep the means, take the closest correlations in least
+            squares and warn, instead of raising `ValueError`.
+
+        Returns
+        -------
+        MultivariateBeta
+            Up to k = 16 its weights have maximum entropy. Beyond, at most 1 + k (k + 1) / 2 cells
+            have weight, which makes dependence beyond pairs arbitrary.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta.from_correlation([0.1, 0.2], 0.5, 3).alpha
+        array([0.24, 0.06, 0.36, 2.34])
+        """
+        means = _samples.as_means(mean, cls._fixed_dim)
+        wanted = _samples.as_correlations(corr, len(means))
+        total = _values.as_positive(concentration, "concentration")
+        shares, bits = _matching.match(means, wanted, nearest)
+        return cls._from_cells(shares * total, bits)
+
+    @classmethod
+    def fit_moments(cls, mean: ArrayLike, cov: ArrayLike) -> MomentFit[Self]:
+        """The paper's least-squares fit to means and a covariance matrix.
+
+        The loss sums the squared errors of the means, the variances and each covariance. The
+        concentration is at most the largest that any one variance implies.
+
+        Parameters
+        ----------
+        mean : array_like of shape (k,)
+        cov : array_like of shape (k, k)
+
+        Returns
+        -------
+        MomentFit
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> cov = [[0.0151, 0.0035], [0.0035, 0.0170]]
+        >>> BivariateBeta.fit_moments([0.5738, 0.4647], cov).dist.alpha.round(3)
+        array([4.602, 3.639, 2.072, 4.048])
+        """
+        return cls._fit_moments(_samples.as_means(mean, cls._fixed_dim), cov, None, None)
+
+    @classmethod
+    def _fit_moments(
+        cls, mean: Array, cov: ArrayLike, sample: Array | None, weights: Array | None
+    ) -> MomentFit[Self]:
+        cov = _samples.as_covariances(cov, mean)
+        alpha, bits, loss, converged = _by_moments.solve(mean, cov)
+        return MomentFit(cls._from_cells(alpha, bits), converged, sample, weights, loss, mean, cov)
+
+    @overload  # type: ignore[override]
+    @classmethod
+    def fit(
+        cls, data: ArrayLike, method: Literal["mm"], **_: Unpack[Options]
+    ) -> MomentFit[Self]: ...
+    @overload
+    @classmethod
+    def fit(
+        cls, data: ArrayLike, method: str | None = None, **_: Unpack[Options]
+    ) -> Either[Self]: ...
+    @classmethod
+    def fit(
+        cls,
+        data: ArrayLike,
+        method: str | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        resolution: ArrayLike | None = None,
+    ) -> LikelihoodFit[Self] | MomentFit[Self]:
+        """Fit rows of proportions.
+
+        Parameters
+        ----------
+        data : array_like of shape (n, k)
+        method : {"mle", "mm"}, optional
+            Maximum likelihood, which is for k = 2 and the default there, or the moment fit.
+        weights : array_like of shape (n,), optional
+            How many observations each row stands for.
+        resolution : float or pair of floats, optional
+            The step to which the data were rounded, such as 0.01. The likelihood is then that of
+            the rounding boxes, which allows 0, 1 and ties.
+
+        Returns
+        -------
+        LikelihoodFit or MomentFit
+            Either has `dist` and `converged`; print it for a summary.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta.fit(BivariateBeta([4, 2, 1, 3]).rvs(5000, 0)).dist.alpha.round()
+        array([4., 2., 1., 3.])
+        """
+        sample = _samples.as_sample(data, cls._fixed_dim)
+        dim = sample.shape[1]
+        allowed = ("mle", "mm") if dim == 2 else ("mm",)
+        chosen = _values.as_method(allowed[0] if method is None else method, allowed, f"k = {dim}")
+        if chosen == "mle":
+            base: Any = super(MultivariateBeta, cls._class_for(dim))
+            return cast("Either[Self]", base.fit(data, weights=weights, resolution=resolution))
+        if resolution is not None:
+            raise ValueError("resolution belongs to method='mle'; the moment fit needs none")
+        counts = _samples.as_row_weights(weights, sample)
+        return cls._fit_moments(*_samples.sample_moments(sample, counts), sample, counts)

@@ -1,0 +1,1 @@
+"""The bivariate beta as a prior for two binomials."""

@@ -1,0 +1,1 @@
+"""Results, summaries and resampling, for any family. They ask only what `Model` promises."""

@@ -1,0 +1,7 @@
+"""Threads, the optimiser and the beta marginal. They know arrays, not distributions."""
+
+from mvbeta._numerics._beta import UNDERFLOWING, Beta, Share, beta_logpdf
+from mvbeta._numerics._optimiser import LARGEST, Optimum, maximise
+from mvbeta._numerics._slopes import Slopes, dirichlet_slopes
+from mvbeta._numerics._threads import flat_reader, map_points, run_pieces
+from mvbeta._numerics._underflow import from_log, inside_unit, log_gammas, log_sum

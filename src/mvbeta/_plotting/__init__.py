@@ -1,0 +1,1 @@
+"""Pictures, for any family. Only this folder imports matplotlib, and only when asked to draw."""
