@@ -34,10 +34,11 @@ cross: $(VENV)/with-cross
 	PYTHON=$(BIN)/python tests/native/run cross
 
 # Emulated kernels take some 200 times as long, so this is a part of the suite, less its bulk work.
-EMULATED := density distribution likelihood probability resources sampling shape storage
-BULK := tiles or college or goodness or boxes or quadrants or two_betas or tails or lanes
+EMULATED := arguments test_storage.py dirichlet/fits/test_by_likelihood.py \
+	$(patsubst %,dirichlet/test_%.py,density mode_and_entropy multivariate probability sampler)
+BULK := tiles or college or boxes or quadrants or two_betas or tails or lanes
 aarch64: | $(BIN)/python
-	PYTHON=$(BIN)/python tests/native/aarch64 $(EMULATED:%=tests/test_%.py) -k "not ($(BULK))"
+	PYTHON=$(BIN)/python tests/native/aarch64 $(EMULATED:%=tests/%) -k "not ($(BULK))"
 
 benchmarks: $(VENV)/with-test-interop
 	$(BIN)/python benchmarks/speed.py docs/speed.md

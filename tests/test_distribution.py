@@ -1,158 +1,142 @@
-import itertools
-import math
-from fractions import Fraction
+"""What every distribution must do."""
+
+import importlib
+import pickle
+import pkgutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
 
+import mvbeta
 from mvbeta import BivariateBeta, MultivariateBeta
+from mvbeta.families import FGM, ArnoldNg, GaussianCopula, LibbyNovick, OlkinLiu, Plackett, Sarmanov
 
-CELLS = ("111", "110", "101", "011", "100", "010", "001", "000")
-WEIGHTS = [1.5, 0.25, 3.0, 2.0, 0.5, 4.0, 1.0, 2.5]
-
-
-def test_the_three_forms_agree():
-    flat, table = MultivariateBeta(WEIGHTS), np.empty((2, 2, 2))
-    for cell, weight in zip(CELLS, WEIGHTS, strict=True):
-        table[tuple(map(int, cell))] = weight
-    mapping = MultivariateBeta(dict(sorted(zip(CELLS, WEIGHTS, strict=True))))
-    assert flat == MultivariateBeta(table) == mapping
-    assert flat.cells == mapping.cells == CELLS
-    assert (flat.dim, flat.concentration) == (3, sum(WEIGHTS))
-    assert MultivariateBeta([[4, 3], [2, 1]]) == BivariateBeta([1, 2, 3, 4])
-    assert type(MultivariateBeta({"11": 1, "00": 2})) is BivariateBeta
-
-
-def test_values_are_immutable_and_rebuilt_by_repr():
-    given = np.array([1.0, 2, 3, 4])
-    d = BivariateBeta(given)
-    given[0] = 9
-    assert d.alpha[0] == 1
-    with pytest.raises(ValueError, match="read-only"):
-        d.alpha[0] = 9
-    with pytest.raises(AttributeError, match="immutable"):
-        d.alpha = given
-    sparse = MultivariateBeta({"1" * 70: 1.0, "0" * 70: 2.0, "01" * 35: 0.1})
-    for dist in (d, sparse):
-        assert eval(repr(dist)) == dist
-    assert sparse.rvs(3, 0).shape == (3, 70)
-    same = MultivariateBeta([1, 0, 0, 0, 0, 0, 0, 2]), MultivariateBeta({"111": 1, "000": 2})
-    assert len({*same, d}) == 2
+MARGINALS = [(2, 3), (5, 1.5)]
+MEMBERS = [
+    BivariateBeta([4.7, 1.5, 2.1, 3.7]),
+    OlkinLiu(2, 3, 1.5),
+    LibbyNovick(2, 3, 1.5, 0.5, 2),
+    ArnoldNg([2, 2.5, 3, 1.5, 3]),
+    Sarmanov(MARGINALS, -1.5),
+    FGM(MARGINALS, -0.5),
+    Plackett(MARGINALS, 6),
+    Plackett(MARGINALS, 0.2),
+    GaussianCopula(MARGINALS, -0.6),
+]
+# A family that is not listed takes part as its fit to a mildly correlated sample.
+MEMBERS += [
+    family.fit(GaussianCopula(MARGINALS, 0.15).rvs(2000, 0)).dist
+    for family in (getattr(mvbeta.families, name) for name in mvbeta.families.__all__)
+    if family not in map(type, MEMBERS)
+]
 
 
-@pytest.mark.parametrize(
-    ("alpha", "words"),
-    [
-        ([1, 2, 3], "shape"),
-        ([1, -2, 3, 4], "cell 10 has -2"),
-        ([1, 2, np.nan, 4], "cell 01 has nan"),
-        ([1, 2, 3, np.inf], "cell 00 has inf"),
-        ([1e308] * 4, "overflows"),
-        ([0, 0, 1, 1], "component 0 always 0"),
-        ({"11": 1, "01": 1}, "component 1 always 1"),
-        ({"11": 1, "010": 1}, "different lengths"),
-        ({"12": 1}, "key '12'"),
-        ({}, "empty"),
-        (WEIGHTS, "use MultivariateBeta"),
-    ],
-)
-def test_bad_weights(alpha, words):
-    with pytest.raises(ValueError, match=words):
-        BivariateBeta(alpha)
+@pytest.mark.parametrize("d", MEMBERS, ids=lambda d: type(d).__name__)
+class TestConformance:
+    def test_mass_and_moments(self, d, square_rule):
+        points, weights = square_rule
+        mass = weights * d.pdf(points, workers=2)
+        assert mass.sum() == pytest.approx(1, abs=1e-9)
+        assert_allclose(mass @ points, d.mean(), atol=1e-9)
+        assert_allclose(np.cov(points.T, aweights=mass, bias=True), d.cov(), atol=1e-10)
+        assert_allclose(d.corr() * np.outer(d.std(), d.std()), d.cov())
+
+    def test_marginals(self, d):
+        across = integrate.quad(lambda y: d.pdf(0.3, y), 0, 1, points=[0.3, 0.7], epsabs=1e-9)[0]
+        assert across == pytest.approx(d.marginal(0).pdf(0.3), abs=1e-7)
+        assert d.cdf(1 - 1e-12, 0.6) == pytest.approx(d.marginal(1).cdf(0.6), abs=1e-9)
+
+    def test_cdf_against_density(self, d):
+        low, high = np.array([0.25, 0.4]), np.array([0.35, 0.6])
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        x, y = (low + (high - low) * (nodes[:, None] + 1) / 2).T
+        mass = weights @ d.pdf(x[:, None], y) @ weights * np.prod(high - low) / 4
+        corners = d.cdf([[0.25], [0.35]], [0.4, 0.6])
+        assert np.diff(np.diff(corners, axis=0)).item() == pytest.approx(mass, abs=1e-9)
+        assert d.cdf(high, lower_limit=low) == pytest.approx(mass, abs=1e-9)
+        assert d.sf(low) == pytest.approx(
+            1 - d.cdf(0.25, 1) - d.cdf(1, 0.4) + corners[0, 0], abs=1e-9
+        )
+
+    def test_draws(self, d, rng):
+        x, y = (d.marginal(i).ppf(np.linspace(0, 1, 6)) for i in (0, 1))
+        expected = 200_000 * np.diff(np.diff(d.cdf(x[:, None], y), axis=0), axis=1)
+        observed = np.histogram2d(*d.rvs(200_000, rng).T, (x, y))[0]
+        assert stats.chisquare(observed.ravel(), expected.ravel()).pvalue > 1e-4
+
+    def test_fit_recovers_the_parameters(self, d, rng):
+        data = d.rvs(400 if isinstance(d, ArnoldNg) else 6000, rng)
+        fit, truth = type(d).fit(data), list(d.__mvbeta_traits__().parameters.values())
+        assert fit.converged
+        assert fit.loglik == pytest.approx(fit.dist.logpdf(data).sum())
+        assert 0 <= fit.loglik - d.logpdf(data).sum() < 12
+        assert (abs(fit.params - truth) < 4 * fit.stderr).all()
+        low, high = fit.confidence_interval(0.1)
+        assert_allclose(high - low, 2 * stats.norm.ppf(0.55) * fit.stderr, rtol=0.01)
+        assert type(d).__name__ in str(fit)
+        assert pickle.loads(pickle.dumps(fit)) == fit
+
+    def test_shapes_and_support(self, d):
+        for method in (d.pdf, d.logpdf, d.cdf, d.sf):
+            assert type(method([0.3, 0.4])) is np.float64
+            assert method(np.full((1, 2, 2), 0.3)).shape == (1, 2)
+            assert method(np.empty((0, 2))).shape == (0,)
+            assert np.isnan(method([np.nan, 0.3], [2, np.nan])).all()
+        assert_array_equal(d.pdf([-1, 0, 1, 0.5], [0.5, 0.5, 0.5, np.inf]), 0)
+        assert_array_equal(d.cdf([-1, 1, np.inf], [0.5, 1, 2]), [0, 1, 1])
+        assert [d.rvs(size).shape for size in (None, 0, (2, 3))] == [(2,), (0, 2), (2, 3, 2)]
+        assert_array_equal(d.rvs(3, 5), d.rvs(3, rng=5))
+        assert d.rvs(2, np.random.RandomState(0)).shape == (2, 2)
+
+    def test_value_semantics(self, d):
+        assert pickle.loads(pickle.dumps(d)) == eval(repr(d)) == d
+        assert len({d, eval(repr(d)), OlkinLiu(9, 9, 9)}) == 2
+        with pytest.raises(AttributeError, match="immutable"):
+            d.dim = 3
+
+    def test_plot(self, d):
+        assert len(d.plot(d.rvs(20, 0)).get_legend().get_texts()) == 5
 
 
-def test_table_1(table):
-    rows = table("examples/data/table1.csv")
-    firsts = np.column_stack([rows.pop(cell) for cell in ("a11", "a10", "a01")])
-    found = [[BivariateBeta([*row, float(a)]).corr()[0, 1] for row in firsts] for a in rows]
-    assert np.size(found) == 168
-    assert_allclose(found, list(rows.values()), atol=5.0001e-4)
-
-
-def exact_moment(d, order, central):
-    """Expands the product over cells, and sums Dirichlet moments as fractions."""
-    alpha = [Fraction(a) for a in d.alpha]
-    total, terms = sum(alpha), {(0,) * len(alpha): Fraction(1)}
-    for i, power in enumerate(order):
-        bits = [int(cell[i]) for cell in d.cells]
-        shift = central * sum(a * b for a, b in zip(alpha, bits, strict=True)) / total
-        for _ in range(power):
-            grown = {}
-            for (key, value), (c, bit) in itertools.product(terms.items(), enumerate(bits)):
-                raised = (*key[:c], key[c] + 1, *key[c + 1 :])
-                grown[raised] = grown.get(raised, 0) + value * (bit - shift)
-            terms = grown
-
-    def rising(a, n):
-        return math.prod(a + j for j in range(n))
-
-    moments = (value * math.prod(map(rising, alpha, key)) for key, value in terms.items())
-    return float(sum(moments) / rising(total, sum(order)))
-
-
-@pytest.mark.parametrize("central", [False, True])
-@pytest.mark.parametrize(
-    ("alpha", "order"),
-    [
-        ([4.7, 3.5, 2.1, 3.7], (5, 4)),
-        ([1e9, 2e9, 3e9, 1e-3], (3, 4)),
-        ([2, 2, 2, 2], (3, 2)),
-        ([1, 0, 2, 3], (1, 0)),
-        (WEIGHTS, (2, 1, 2)),
-        (WEIGHTS, (2, 0, 3)),
-    ],
-)
-def test_mixed_moments(alpha, order, central):
-    d = MultivariateBeta(alpha)
-    assert_allclose(d.moment(order, central), exact_moment(d, order, central), rtol=1e-14)
-
-
-def test_moments_of_high_order_and_bad_orders():
-    d = BivariateBeta([3, 0, 0, 2])
-    assert_allclose(d.moment((150, 90)), 24 / (243 * 244) / 2, rtol=1e-12)
-    assert d.moment((0, 0)) == 1
-    with pytest.raises(ValueError, match="2 powers"):
-        d.moment((1, 2, 3))
-    with pytest.raises(ValueError, match="at least 0"):
-        d.moment((1, -1))
-
-
-def test_summaries_and_marginals():
-    d, unit = MultivariateBeta(WEIGHTS), np.eye(3, dtype=int)
-    assert_allclose(d.mean(), [exact_moment(d, row, False) for row in unit], rtol=1e-15)
-    assert_allclose(
-        d.cov(), [[exact_moment(d, a + b, True) for a in unit] for b in unit], rtol=1e-13
-    )
-    assert_allclose(d.corr() * np.outer(d.std(), d.std()), d.cov(), rtol=1e-13)
-    assert d.marginal(-1).args == (7.5, 7.25)
-    assert d.marginal([2, 0]) == BivariateBeta([4.5, 3.0, 0.75, 6.5])
-    assert_array_equal(d.marginal([2, 0, 1]).mean(), d.mean()[[2, 0, 1]])
-    for index in (3, [0, 0], []):
-        with pytest.raises(ValueError, match="component"):
-            d.marginal(index)
-
-
-def test_prob_greater(rng):
-    d = MultivariateBeta(WEIGHTS)
-    draws = d.rvs(200_000, rng)
-    assert d.prob_greater(2, 1) == pytest.approx((draws[:, 2] > draws[:, 1]).mean(), abs=0.005)
-    assert BivariateBeta([5, 2, 1, 7]).prob_greater() == pytest.approx(0.75)
-    assert BivariateBeta([5, 3e-300, 1e-300, 7]).prob_greater() == pytest.approx(0.75)
-    assert [BivariateBeta([5, *pair, 8]).prob_greater() for pair in ((9, 0), (0, 9), (0, 0))] == [
-        1,
-        0,
-        0,
+def test_every_family_is_exported():
+    modules = pkgutil.iter_modules(mvbeta.families.__path__, "mvbeta.families.")
+    found = [
+        item for _, name, _ in modules for item in vars(importlib.import_module(name)).values()
     ]
+    classes = {c for c in found if isinstance(c, type) and issubclass(c, mvbeta.Distribution)}
+    assert {c.__name__ for c in classes if "__init__" in vars(c)} == set(mvbeta.families.__all__)
 
 
-def test_conditional_of_several(rng):
-    d = MultivariateBeta(WEIGHTS)
-    given, draws = d.conditional(1, 0.4), d.rvs(1_500_000, rng)
-    near = draws[abs(draws[:, 1] - 0.4) < 0.005][:, [0, 2]]
-    for sample in (near, given.rvs(30_000, rng)):
-        assert_allclose(sample.mean(axis=0), given.mean(), atol=0.003)
-        assert_allclose(np.cov(sample.T), given.cov(), atol=6e-4)
-    assert d.conditional(0, [0.1, 0.2, 0.3]).cov().shape == (3, 2, 2)
-    with pytest.raises(ValueError, match="proportion"):
-        d.conditional(0, 40)
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: BivariateBeta([1e12, 1, 1, 1]).pdf(0.3, 0.4),
+        lambda: BivariateBeta([1e6, 1, 1, 1]).conditional(0, 0.5).ppf(0.5),
+        lambda: Plackett(MARGINALS, 1e9).pdf(0.3, 0.4),
+        lambda: BivariateBeta.from_correlation([0.1, 0.2], 0.9, 3, nearest=True),
+    ],
+)
+def test_a_warning_points_at_the_caller(call):
+    with pytest.warns(mvbeta.AccuracyWarning) as caught:
+        call()
+    assert {warning.filename for warning in caught} == {__file__}
+
+
+def test_large_things_print_in_brief():
+    d = MultivariateBeta(np.arange(1, 4097))
+    assert str(d) == "MultivariateBeta([1.0, 2.0, 3.0, 4.0, ... 4092 more])"
+    sparse = MultivariateBeta({f"{n:012b}": 1 for n in range(0, 4096, 7)})
+    given, fit = d.conditional(0, np.full((100, 100), 0.5)), d.fit(d.marginal(range(6)).rvs(50, 0))
+    for item in (d, sparse, given, fit):
+        shown = []
+        item._repr_pretty_(SimpleNamespace(text=shown.append), False)
+        assert len(shown[0]) < 300
+        # IPython prefers a __repr__ that it meets first.
+        assert next(c.__name__ for c in type(item).__mro__ if "__repr__" in vars(c)) == "Stored"
+    for item in (d, sparse, given):
+        assert len(str(item)) < 300
+        assert eval(repr(item)) == item
+    assert all(str(small) == repr(small) for small in MEMBERS)

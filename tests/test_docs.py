@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import runpy
@@ -12,7 +13,7 @@ import pytest
 import mvbeta
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
@@ -54,3 +55,25 @@ def test_examples(name, words, pictures, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / f"examples/{name}.py"))
     assert words in capsys.readouterr().out
     assert len(list(tmp_path.glob("*.png"))) == pictures
+
+
+def public_calls():
+    for module in (mvbeta, mvbeta.families):
+        for item in (getattr(module, name) for name in module.__all__):
+            if inspect.isfunction(item):
+                yield item
+            elif inspect.isclass(item) and issubclass(item, mvbeta._storage.Stored):
+                members = inspect.getmembers(item, inspect.isroutine)
+                yield from (member for name, member in members if name[0] != "_")
+
+
+def test_help_is_readable_and_whole():
+    calls = list(public_calls())
+    assert len(calls) > 150
+    for call in calls:
+        signature, text = inspect.signature(call), inspect.getdoc(call)
+        arguments = [p for name, p in signature.parameters.items() if name != "self"]
+        assert max((len(str(p)) for p in arguments), default=0) < 70, call
+        assert "Returns\n" in text and ">>> " in text, call
+        described = text.partition("Parameters\n")[2].partition("Returns\n")[0]
+        assert all(re.search(rf"\b{p.name}\b", described) for p in arguments), call

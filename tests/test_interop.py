@@ -83,13 +83,3 @@ def test_data_frames(midwest):
     nullable.iloc[3, 1] = pandas.NA
     with pytest.raises(ValueError, match="NaN in row 3"):
         BivariateBeta.fit(nullable)
-
-
-def test_long_resampling_shows_progress(monkeypatch, capsys):
-    pytest.importorskip("tqdm")
-    fit = BivariateBeta.fit(D.rvs(30, 0), "mm")
-    fit.confidence_interval(n_resamples=5)
-    assert not capsys.readouterr().err
-    monkeypatch.setattr(mvbeta._bootstrap, "_QUIET_SECONDS", 0)
-    fit.confidence_interval(n_resamples=5)
-    assert "bootstrap" in capsys.readouterr().err

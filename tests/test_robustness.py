@@ -111,8 +111,8 @@ def test_long_calls_answer_ctrl_c(call):
 
 @pytest.mark.parametrize("simd", set(mvbeta.simd_info().available) - {mvbeta.simd_info().active})
 def test_the_other_instruction_sets(simd):
-    names = ("density", "sampling", "probability")
-    files = [str(Path(__file__).with_name(f"test_{name}.py")) for name in names]
+    names = ("density", "sampler", "probability")
+    files = [str(Path(__file__).parent / f"dirichlet/test_{name}.py") for name in names]
     check = f"import mvbeta; assert mvbeta.simd_info().active == {simd!r}"
     result = python(
         f"{check}; import pytest; exit(pytest.main(['-qx', *{files}]))", MVBETA_SIMD=simd

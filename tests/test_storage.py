@@ -2,6 +2,8 @@ import copy
 import pickle
 import pickletools
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,26 +15,55 @@ STORED = Path(__file__).with_name("stored")
 snapshot = runpy.run_path(str(STORED / "generate.py"))["snapshot"]
 
 
+def stored(version):
+    paths = [STORED / f"format{version}.pickle", *STORED.glob(f"format{version}-*.pickle")]
+    return [pair for path in paths for pair in pickle.loads(path.read_bytes())]
+
+
 class Mine(BivariateBeta):
     pass
 
 
 @pytest.mark.parametrize("version", range(1, _storage.FORMAT_VERSION + 1))
 def test_stored_objects_open_whole(version):
-    for item, parameters in pickle.loads((STORED / f"format{version}.pickle").read_bytes()):
+    assert stored(version)
+    for item, parameters in stored(version):
         assert snapshot(item).items() >= parameters.items()
         assert pickle.loads(pickle.dumps(item)) == copy.deepcopy(item) == item
         assert str(item)
 
 
 def test_every_class_is_stored_and_only_as_parameters():
-    content = (STORED / f"format{_storage.FORMAT_VERSION}.pickle").read_bytes()
-    items = [item for item, _ in pickle.loads(content)]
+    items = [item for item, _ in stored(_storage.FORMAT_VERSION)]
     leaves = {cls for cls in _storage.Stored._classes.values() if not cls.__subclasses__()}
     assert leaves <= set(map(type, items))
     items[0].pdf(0.3, 0.4)
     words = {arg for _, arg, _ in pickletools.genops(pickle.dumps(items)) if isinstance(arg, str)}
     assert {word for word in words if "." in word or word.startswith("_")} == {"mvbeta._storage"}
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("_results", "Interval"),
+        ("_results", "GoodnessOfFit"),
+        ("_estimates", "Estimate"),
+        ("_simd", "SimdInfo"),
+    ],
+)
+def test_named_pairs_open_under_their_released_names(module, name):
+    content = f"cmvbeta.{module}\n{name}\n.".encode()
+    code = f"import pickle; print(pickle.loads({content!r}))"  # before mvbeta is imported
+    opened = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert opened.stdout.strip() == f"<class 'mvbeta.{name}'>"
+
+
+def test_marginals_pickle_by_modules_that_stay():
+    modules = "mvbeta._numerics._scipy_beta", "mvbeta.families._generalized_beta"
+    for index, module in enumerate(modules):
+        marginal = mvbeta.families.LibbyNovick(1, 2, 3, 1, 5).marginal(index)
+        assert type(marginal.dist).__module__ == module
+        assert pickle.loads(pickle.dumps(marginal)).cdf(0.3) == marginal.cdf(0.3)
 
 
 def test_a_newer_format_is_refused():

@@ -1,6 +1,10 @@
-"""Store one object of every kind in the present format. Stored files are never rewritten."""
+"""Store one object of every kind in the present format. Stored files are never rewritten.
+
+With a class's name, it stores only the objects of that class, in a file of their own.
+"""
 
 import pickle
+import sys
 from pathlib import Path
 
 from mvbeta import BivariateBeta, MultivariateBeta, _compare, _storage, families
@@ -33,5 +37,7 @@ def snapshot(item):
 
 
 if __name__ == "__main__":
-    with Path(__file__).with_name(f"format{_storage.FORMAT_VERSION}.pickle").open("xb") as file:
-        pickle.dump([(item, snapshot(item)) for item in objects()], file, protocol=4)
+    name = "-".join([f"format{_storage.FORMAT_VERSION}", *sys.argv[1:]])
+    chosen = [item for item in objects() if sys.argv[1:] in ([], [type(item).__name__])]
+    with Path(__file__).with_name(f"{name}.pickle").open("xb") as file:
+        pickle.dump([(item, snapshot(item)) for item in chosen], file, protocol=4)

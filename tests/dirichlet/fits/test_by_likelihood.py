@@ -148,16 +148,6 @@ def test_fine_rounding_gives_the_exact_fit(rng):
     assert rounded.loglik == pytest.approx(exact.loglik + 100 * np.log(1e-12), abs=1e-3)
 
 
-def test_goodness_of_fit_has_its_size_and_some_power(rng):
-    pvalues = [
-        BivariateBeta.fit(D.rvs(40, rng), "mm").goodness_of_fit(19, rng).pvalue for _ in range(150)
-    ]
-    assert stats.binomtest(sum(p <= 0.2 for p in pvalues), 150, 0.2).pvalue > 1e-3
-    assert "Warning" not in str(BivariateBeta.fit(D.rvs(2000, rng)))
-    unequal = np.c_[rng.beta(3, 3, 150), rng.beta(12, 12, 150)]
-    assert BivariateBeta.fit(unequal).goodness_of_fit(49, rng).pvalue == 0.02
-
-
 def test_bad_options(midwest):
     for words, options in [
         ("method", {"method": "ols"}),

@@ -1,9 +1,7 @@
-import pickle
-
 import mpmath as mp
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import mvbeta
@@ -12,84 +10,6 @@ from mvbeta.families import FGM, ArnoldNg, GaussianCopula, LibbyNovick, OlkinLiu
 
 MARGINALS = [(2, 3), (5, 1.5)]
 COUPLED = [Sarmanov, FGM, Plackett, GaussianCopula]
-MEMBERS = [
-    BivariateBeta([4.7, 1.5, 2.1, 3.7]),
-    OlkinLiu(2, 3, 1.5),
-    LibbyNovick(2, 3, 1.5, 0.5, 2),
-    ArnoldNg([2, 2.5, 3, 1.5, 3]),
-    Sarmanov(MARGINALS, -1.5),
-    FGM(MARGINALS, -0.5),
-    Plackett(MARGINALS, 6),
-    Plackett(MARGINALS, 0.2),
-    GaussianCopula(MARGINALS, -0.6),
-]
-
-
-@pytest.mark.parametrize("d", MEMBERS, ids=lambda d: type(d).__name__)
-class TestConformance:
-    def test_mass_and_moments(self, d, square_rule):
-        points, weights = square_rule
-        mass = weights * d.pdf(points, workers=2)
-        assert mass.sum() == pytest.approx(1, abs=1e-9)
-        assert_allclose(mass @ points, d.mean(), atol=1e-9)
-        assert_allclose(np.cov(points.T, aweights=mass, bias=True), d.cov(), atol=1e-10)
-        assert_allclose(d.corr() * np.outer(d.std(), d.std()), d.cov())
-
-    def test_marginals(self, d):
-        across = integrate.quad(lambda y: d.pdf(0.3, y), 0, 1, points=[0.3, 0.7], epsabs=1e-9)[0]
-        assert across == pytest.approx(d.marginal(0).pdf(0.3), abs=1e-7)
-        assert d.cdf(1 - 1e-12, 0.6) == pytest.approx(d.marginal(1).cdf(0.6), abs=1e-9)
-
-    def test_cdf_against_density(self, d):
-        low, high = np.array([0.25, 0.4]), np.array([0.35, 0.6])
-        nodes, weights = np.polynomial.legendre.leggauss(24)
-        x, y = (low + (high - low) * (nodes[:, None] + 1) / 2).T
-        mass = weights @ d.pdf(x[:, None], y) @ weights * np.prod(high - low) / 4
-        corners = d.cdf([[0.25], [0.35]], [0.4, 0.6])
-        assert np.diff(np.diff(corners, axis=0)).item() == pytest.approx(mass, abs=1e-9)
-        assert d.cdf(high, lower_limit=low) == pytest.approx(mass, abs=1e-9)
-        assert d.sf(low) == pytest.approx(
-            1 - d.cdf(0.25, 1) - d.cdf(1, 0.4) + corners[0, 0], abs=1e-9
-        )
-
-    def test_draws(self, d, rng):
-        x, y = (d.marginal(i).ppf(np.linspace(0, 1, 6)) for i in (0, 1))
-        expected = 200_000 * np.diff(np.diff(d.cdf(x[:, None], y), axis=0), axis=1)
-        observed = np.histogram2d(*d.rvs(200_000, rng).T, (x, y))[0]
-        assert stats.chisquare(observed.ravel(), expected.ravel()).pvalue > 1e-4
-
-    def test_fit_recovers_the_parameters(self, d, rng):
-        data = d.rvs(400 if isinstance(d, ArnoldNg) else 6000, rng)
-        fit, truth = type(d).fit(data), list(d._named_parameters().values())
-        assert fit.converged
-        assert fit.loglik == pytest.approx(fit.dist.logpdf(data).sum())
-        assert 0 <= fit.loglik - d.logpdf(data).sum() < 12
-        assert (abs(fit.params - truth) < 4 * fit.stderr).all()
-        low, high = fit.confidence_interval(0.1)
-        assert_allclose(high - low, 2 * stats.norm.ppf(0.55) * fit.stderr, rtol=0.01)
-        assert type(d).__name__ in str(fit)
-        assert pickle.loads(pickle.dumps(fit)) == fit
-
-    def test_shapes_and_support(self, d):
-        for method in (d.pdf, d.logpdf, d.cdf, d.sf):
-            assert type(method([0.3, 0.4])) is np.float64
-            assert method(np.full((1, 2, 2), 0.3)).shape == (1, 2)
-            assert method(np.empty((0, 2))).shape == (0,)
-            assert np.isnan(method([np.nan, 0.3], [2, np.nan])).all()
-        assert_array_equal(d.pdf([-1, 0, 1, 0.5], [0.5, 0.5, 0.5, np.inf]), 0)
-        assert_array_equal(d.cdf([-1, 1, np.inf], [0.5, 1, 2]), [0, 1, 1])
-        assert [d.rvs(size).shape for size in (None, 0, (2, 3))] == [(2,), (0, 2), (2, 3, 2)]
-        assert_array_equal(d.rvs(3, 5), d.rvs(3, rng=5))
-        assert d.rvs(2, np.random.RandomState(0)).shape == (2, 2)
-
-    def test_value_semantics(self, d):
-        assert pickle.loads(pickle.dumps(d)) == eval(repr(d)) == d
-        assert len({d, eval(repr(d)), OlkinLiu(9, 9, 9)}) == 2
-        with pytest.raises(AttributeError, match="immutable"):
-            d.dim = 3
-
-    def test_plot(self, d):
-        assert len(d.plot(d.rvs(20, 0)).get_legend().get_texts()) == 5
 
 
 def test_libby_novick_is_the_papers_formula():
@@ -290,16 +210,3 @@ def test_overlapping_spacings_are_the_dirichlet_construction(rng):
     expected = np.diff(np.diff(d.cdf(np.c_[edges], edges), axis=0), axis=1).ravel()
     observed = np.histogram2d(*spacings.T, (edges, edges))[0].ravel()
     assert stats.chisquare(observed, 100_000 * expected).pvalue > 1e-4
-
-
-def test_compare(capsys):
-    data = GaussianCopula([(2, 3), (30, 20)], 0.8).rvs(120, 0)
-    data[5] = 0.6
-    result = mvbeta.compare(data)
-    aics = [fit.aic for fit in result.fits.values()]
-    assert aics == sorted(aics)
-    assert len(aics) == 7
-    assert next(iter(result.fits)) == "GaussianCopula"
-    assert result.fits["FGM"].at_boundary == ("theta",)
-    assert "x = y in row 5" in result.notes["BivariateBeta"]
-    assert "BivariateBeta could not be fitted" in capsys.readouterr().out
