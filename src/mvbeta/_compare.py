@@ -28,6 +28,16 @@ class Comparison(Stored):
         Each family's name and its fit, the best first.
     notes : dict
         Why a family could not be fitted, or what its fit warned of.
+
+    Examples
+    --------
+    >>> from mvbeta import compare
+    >>> x = [0.2, 0.4, 0.5, 0.7, 0.3, 0.6, 0.8, 0.45]
+    >>> y = [0.3, 0.5, 0.35, 0.8, 0.15, 0.5, 0.65, 0.7]
+    >>> ranking = compare(list(zip(x, y)))
+    family ...
+    >>> list(ranking.fits)[:2]
+    ['OlkinLiu', 'GaussianCopula']
     """
 
     fits: dict[str, LikelihoodFit[Distribution]]
@@ -68,7 +78,18 @@ def compare(data: ArrayLike, *, weights: ArrayLike | None = None) -> Comparison:
 
     Returns
     -------
-    The ranking, with `fits` by name, the best first, and `notes` on any that had trouble.
+    Comparison
+        The ranking, with `fits` by name, the best first, and `notes` on any that had trouble.
+
+    Examples
+    --------
+    >>> from mvbeta import compare
+    >>> x = [0.2, 0.4, 0.5, 0.7, 0.3, 0.6, 0.8, 0.45]
+    >>> y = [0.3, 0.5, 0.35, 0.8, 0.15, 0.5, 0.65, 0.7]
+    >>> ranking = compare(list(zip(x, y)))
+    family           parameters   log-likelihood     AIC   behind
+    OlkinLiu                  3             6.28   -6.55     0.00
+    ...
     """
     _samples.as_row_weights(weights, _samples.as_sample(data, 2))
     fits, notes = {}, {}

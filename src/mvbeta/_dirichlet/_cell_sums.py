@@ -60,9 +60,13 @@ class CellSums(Distribution):
         return self._alpha.view()
 
     @cached_property
+    def _cell_names(self) -> tuple[str, ...]:
+        return _cells.cell_names(self._bits)
+
+    @property
     def cells(self) -> tuple[str, ...]:
         """The cells, in the paper's order. For a mapping with k > 2, only those given."""
-        return _cells.cell_names(self._bits)
+        return self._cell_names
 
     @property
     def dim(self) -> int:

@@ -28,7 +28,25 @@ _LEAP = 1e-11  # a relative miss in the probability that rounding alone does not
 
 
 class Conditional(Variate[Values], Generic[Sums]):
-    """The other k - 1 components, in their order. Results have the shape of `value` in front."""
+    """The other k - 1 components, in their order. Results have the shape of `value` in front.
+
+    Make one with `MultivariateBeta.conditional`.
+
+    Attributes
+    ----------
+    joint : the distribution of all the components
+    index : int
+        The component that is given.
+    value : ndarray
+        What it equals.
+
+    Examples
+    --------
+    >>> from mvbeta import MultivariateBeta
+    >>> MultivariateBeta([1, 2, 3, 4, 5, 6, 7, 8]).conditional(0, [0.2, 0.8]).mean().round(4)
+    array([[0.3745, 0.4247],
+           [0.2982, 0.3789]])
+    """
 
     _made_by = "conditional"
     joint: Sums
@@ -85,7 +103,25 @@ class Conditional(Variate[Values], Generic[Sums]):
 
 
 class BivariateConditional(Conditional[Sums]):
-    """One of two proportions, given the other. It is univariate, so there is no component axis."""
+    """One of two proportions, given the other. It is univariate, so there is no component axis.
+
+    Make one with `BivariateBeta.conditional`.
+
+    Attributes
+    ----------
+    joint : the distribution of both components
+    index : int
+        The component that is given.
+    value : ndarray
+        What it equals.
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> given = BivariateBeta([3, 1, 1, 3]).conditional(0, 0.8)
+    >>> print(f"{given.mean():.4f} {given.std():.4f}")
+    0.6500 0.1597
+    """
 
     def _shaped(self, values: Array) -> Values:
         return values[..., 0][()]
@@ -115,7 +151,25 @@ class BivariateConditional(Conditional[Sums]):
         return out[()]
 
     def logpdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
-        """The log of the conditional density."""
+        """The log of the conditional density.
+
+        Parameters
+        ----------
+        y : array_like
+            Values of the other proportion, which broadcast with `value`.
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of the broadcast shape, or a NumPy scalar for one point
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> print(f"{BivariateBeta([3, 1, 1, 3]).conditional(0, 0.8).logpdf(0.6):.4f}")
+        0.5773
+        """
         z, y = self._with_value(y)
         inside = np.where((z == 0) | (z == 1), 0.5, z)
         out = _density.density(
@@ -124,7 +178,25 @@ class BivariateConditional(Conditional[Sums]):
         return self._fill_ends("logpdf", z, y, out)
 
     def pdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
-        """The conditional density."""
+        """The conditional density.
+
+        Parameters
+        ----------
+        y : array_like
+            Values of the other proportion, which broadcast with `value`.
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of the broadcast shape, or a NumPy scalar for one point
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([3, 1, 1, 3]).conditional(0, 0.8).pdf([0.3, 0.6]).round(3)
+        array([0.375, 1.781])
+        """
         return from_log(self.logpdf(y, workers=workers))
 
     def _tail(self, z: Array, y: Array, upper: bool, workers: int) -> tuple[Array, int]:
@@ -137,11 +209,47 @@ class BivariateConditional(Conditional[Sums]):
         return self._fill_ends("sf" if upper else "cdf", z, y, out)
 
     def cdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
-        """The conditional probability of at most y."""
+        """The conditional probability of at most y.
+
+        Parameters
+        ----------
+        y : array_like
+            Values of the other proportion, which broadcast with `value`.
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of the broadcast shape, or a NumPy scalar for one point
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([3, 1, 1, 3]).conditional(0, 0.8).cdf([0.3, 0.6]).round(4)
+        array([0.0326, 0.3297])
+        """
         return self._probability(y, False, workers)
 
     def sf(self, y: ArrayLike, *, workers: int = 1) -> Values:
-        """The conditional probability of more than y, accurate also where it is small."""
+        """The conditional probability of more than y, accurate also where it is small.
+
+        Parameters
+        ----------
+        y : array_like
+            Values of the other proportion, which broadcast with `value`.
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of the broadcast shape, or a NumPy scalar for one point
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> print(f"{BivariateBeta([3, 1, 1, 3]).conditional(0, 0.8).sf(0.999):.3e}")
+        1.171e-10
+        """
         return self._probability(y, True, workers)
 
     def _invert(self, z: Array, tail: Array, upper: bool, workers: int) -> Array:
@@ -171,7 +279,25 @@ class BivariateConditional(Conditional[Sums]):
         return _probability.reported((out, status))
 
     def ppf(self, q: ArrayLike, *, workers: int = 1) -> Values:
-        """The conditional quantile; NaN for q outside [0, 1]."""
+        """The conditional quantile; NaN for q outside [0, 1].
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities, which broadcast with `value`.
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of the broadcast shape, or a NumPy scalar for one point
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([3, 1, 1, 3]).conditional(0, 0.8).ppf([0.05, 0.5, 0.95]).round(4)
+        array([0.3398, 0.6826, 0.8536])
+        """
         z, q = self._with_value(q, "q")
         a11, a10, a01, a00 = self._alpha
         low, high = z * (a10 == 0) + (1 - z) * (a00 == 0), z * (a11 > 0) + (1 - z) * (a01 > 0)

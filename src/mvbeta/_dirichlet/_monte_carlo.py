@@ -27,7 +27,19 @@ _HIT = 1e-10  # how near a tilt must come to its target, in standard deviations
 
 
 class Estimate(NamedTuple):
-    """An unbiased estimate, and its standard error."""
+    """An unbiased estimate, and its standard error.
+
+    Attributes
+    ----------
+    value, stderr : ndarray, or a NumPy scalar for one point
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> estimate = BivariateBeta([1, 1, 1, 1]).cdf_estimate([0.5, 0.5], 0, n=1024)
+    >>> print(abs(estimate.value - 1 / 4) < 4 * estimate.stderr)
+    True
+    """
 
     value: Values
     stderr: Values

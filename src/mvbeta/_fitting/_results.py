@@ -18,7 +18,21 @@ from mvbeta._types import Array, D, Interval, Seed, Traits
 
 
 class GoodnessOfFit(NamedTuple):
-    """A test statistic, its p-value, and the simulated statistics behind that."""
+    """A test statistic, its p-value, and the simulated statistics behind that.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    null_distribution : ndarray
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> data = BivariateBeta([4, 2, 1, 3]).rvs(200, random_state=0)
+    >>> test = BivariateBeta.fit(data, "mm").goodness_of_fit(9, random_state=0)
+    >>> test.null_distribution.shape
+    (9,)
+    """
 
     statistic: float
     pvalue: float
@@ -85,6 +99,25 @@ class SampleFit(Fit[D]):
 
         The statistic adds the Anderson-Darling distance of each marginal to the squared error of
         the correlations. A small `pvalue` says that the family does not describe the data.
+
+        Parameters
+        ----------
+        n_mc_samples : int
+            The number of samples to simulate and refit.
+        random_state, rng : None, int, SeedSequence, Generator or RandomState
+
+        Returns
+        -------
+        GoodnessOfFit
+            `statistic`, `pvalue` and `null_distribution`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> data = BivariateBeta([4, 2, 1, 3]).rvs(200, random_state=0) ** [1, 8]
+        >>> fit = BivariateBeta.fit(data, "mm")
+        >>> print(f"{fit.goodness_of_fit(9, random_state=0).pvalue:.2f}")  # the least with 9
+        0.10
         """
         count = _values.as_integer(n_mc_samples, "n_mc_samples", 1)
         generator = _values.as_generator(random_state, rng)
@@ -95,7 +128,18 @@ class SampleFit(Fit[D]):
         return GoodnessOfFit(observed, (1 + int((null >= observed).sum())) / (1 + len(null)), null)
 
     def plot(self) -> Any:
-        """Draw diagnostics, and return the matplotlib figure."""
+        """Draw diagnostics: the fit over any data and, for rows of pairs, quantile plots.
+
+        Returns
+        -------
+        The matplotlib figure.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> cov = [[0.0151, 0.0035], [0.0035, 0.0170]]
+        >>> figure = BivariateBeta.fit_moments([0.5738, 0.4647], cov).plot()
+        """
         from mvbeta._plotting import _figures
 
         return _figures.diagnostics(self.dist, self.data, self.weights)
@@ -113,6 +157,14 @@ class MomentFit(SampleFit[D]):
         The paper's L, the sum of the squared errors of the moments.
     observed_mean, observed_cov : ndarray
     data, weights : ndarray or None
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> cov = [[0.0151, 0.0035], [0.0035, 0.0170]]
+    >>> fit = BivariateBeta.fit_moments([0.5738, 0.4647], cov)
+    >>> print(fit.converged, fit.dist.alpha.round(2))
+    True [4.6  3.64 2.07 4.05]
     """
 
     loss: float
@@ -127,7 +179,28 @@ class MomentFit(SampleFit[D]):
         random_state: Seed = None,
         rng: Seed = None,
     ) -> Interval:
-        """Bias-corrected bootstrap intervals for `dist.alpha`, from resampled rows."""
+        """Bias-corrected bootstrap intervals for `dist.alpha`, from resampled rows.
+
+        Parameters
+        ----------
+        confidence_level : float
+        n_resamples : int
+            The number of resamples to refit.
+        random_state, rng : None, int, SeedSequence, Generator or RandomState
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each aligned with `dist.alpha`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> data = BivariateBeta([4, 2, 1, 3]).rvs(200, random_state=0)
+        >>> fit = BivariateBeta.fit(data, "mm")
+        >>> fit.confidence_interval(0.8, n_resamples=19, random_state=0).low.shape
+        (4,)
+        """
         level = _values.as_level(confidence_level)
         count = _values.as_integer(n_resamples, "n_resamples", 2)
         generator = _values.as_generator(random_state, rng)
@@ -196,6 +269,22 @@ class MaximumFit(Fit[D]):
 
         From an estimate on the boundary, the interval runs to where the likelihood, continued
         along its slope there, has fallen to ``1 - confidence_level`` of its maximum.
+
+        Parameters
+        ----------
+        confidence_level : float
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each aligned with `params`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> data = [[0.2, 0.3], [0.4, 0.5], [0.5, 0.35], [0.7, 0.8], [0.3, 0.15], [0.6, 0.5]]
+        >>> BivariateBeta.fit(data).confidence_interval(0.9).low.round(1)
+        array([1.1, 0.4, 0.4, 1.5])
         """
         level, estimate = _values.as_level(confidence_level), self.params
         least, most = np.array(self._traits.limits, dtype=float).T
@@ -238,7 +327,17 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
         With `resolution`, the sum of the logs of the boxes' probabilities.
     cov_params : ndarray
         The covariance matrix of the estimates.
+    edge_slope : ndarray
+        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
     data, weights, resolution : ndarray or None
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> data = BivariateBeta([4, 2, 1, 3]).rvs(200, random_state=0)
+    >>> fit = BivariateBeta.fit(data)
+    >>> fit.converged, fit.nobs, fit.names
+    (True, 200, ('a11', 'a10', 'a01', 'a00'))
     """
 
     data: Array
@@ -268,6 +367,25 @@ class CountFit(MaximumFit[D]):
     """A maximum marginal likelihood fit to the counts of several studies. Print it for a summary.
 
     It has the attributes of a likelihood fit, with `successes` and `trials` for its data.
+
+    Attributes
+    ----------
+    dist : the fitted distribution
+    converged : bool
+    loglik : float
+    cov_params : ndarray
+        The covariance matrix of the estimates.
+    edge_slope : ndarray
+        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
+    successes, trials : ndarray of shape (n, 2)
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
+    >>> fit = BivariateBeta.fit_counts(successes, [[6, 6]] * 7)
+    >>> print(f"{fit.nobs} {fit.loglik:.2f}")
+    7 -23.93
     """
 
     successes: Array
@@ -278,7 +396,18 @@ class CountFit(MaximumFit[D]):
         return len(self.trials)
 
     def plot(self) -> Any:
-        """Draw the fitted distribution with each study's rates, and return the figure."""
+        """Draw the fitted distribution with each study's rates.
+
+        Returns
+        -------
+        The matplotlib figure.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
+        >>> figure = BivariateBeta.fit_counts(successes, [[6, 6]] * 7).plot()
+        """
         from mvbeta._plotting import _figures
 
         rates = self.successes / np.where(self.trials > 0, self.trials, np.nan)

@@ -6,7 +6,20 @@ from mvbeta import _core
 
 
 class SimdInfo(NamedTuple):
-    """The instruction set in use, and those that this machine can run, best first."""
+    """The instruction set in use, and those that this machine can run, best first.
+
+    Attributes
+    ----------
+    active : str
+    available : tuple of str
+
+    Examples
+    --------
+    >>> import mvbeta
+    >>> active, available = mvbeta.simd_info()
+    >>> active in available
+    True
+    """
 
     active: str
     available: tuple[str, ...]
@@ -17,6 +30,11 @@ def simd_info() -> SimdInfo:
 
     To force one, set the environment variable ``MVBETA_SIMD`` to ``avx512``, ``avx2``, ``neon``
     or ``portable`` before importing mvbeta.
+
+    Returns
+    -------
+    SimdInfo
+        The `active` set, and those `available` on this machine, best first.
 
     Examples
     --------

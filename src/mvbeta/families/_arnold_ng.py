@@ -26,8 +26,13 @@ _GREATEST_FOR_CDF = 100.0  # beyond it, the triple integral cannot afford to res
 class ArnoldNg(Distribution):
     """``X = (G1 + G3) / (G1 + G3 + G4 + G5)`` and ``Y = (G2 + G4) / (G2 + G3 + G4 + G5)``.
 
-    `alpha` holds the five shapes. The third and the fourth may be 0; when both are, this is
-    `OlkinLiu`. The correlation can have either sign.
+    The correlation can have either sign.
+
+    Parameters
+    ----------
+    alpha : array_like of shape (5,)
+        The shapes of the gammas G1 to G5. The third and the fourth may be 0; when both are, this
+        is `OlkinLiu`.
 
     Examples
     --------

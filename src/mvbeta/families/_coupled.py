@@ -156,7 +156,24 @@ class Coupled(Distribution, ABC):
 
     @classmethod
     def correlation_range(cls, marginals: Sequence[Any]) -> tuple[float, float]:
-        """The lowest and highest Pearson correlation of this family with these marginals."""
+        """The lowest and highest Pearson correlation of this family with these marginals.
+
+        Parameters
+        ----------
+        marginals : pair
+            The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+
+        Returns
+        -------
+        tuple of two floats
+
+        Examples
+        --------
+        >>> from mvbeta.families import FGM
+        >>> low, high = FGM.correlation_range([(1, 1), (1, 1)])
+        >>> print(f"{low:.4f} {high:.4f}")
+        -0.3333 0.3333
+        """
         betas = _as_betas(marginals)
         warn_outside(_shape_range(betas))
         low, high = (cls._correlation_at(betas, cls._at_strength(betas, end)) for end in (-1, 1))
@@ -164,9 +181,28 @@ class Coupled(Distribution, ABC):
 
     @classmethod
     def from_correlation(cls, marginals: Sequence[Any], corr: float) -> Self:
-        """The member with these marginals, ``[(a, b), (c, d)]``, and this Pearson correlation.
+        """The member with these marginals and this Pearson correlation.
 
-        A correlation out of reach raises a `ValueError` that gives the range.
+        Parameters
+        ----------
+        marginals : pair
+            The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+        corr : float
+
+        Returns
+        -------
+        A distribution of this family.
+
+        Raises
+        ------
+        ValueError
+            If the correlation is out of reach. The message gives the range.
+
+        Examples
+        --------
+        >>> from mvbeta.families import FGM
+        >>> print(f"{FGM.from_correlation([(1, 1), (1, 1)], 0.25).theta:.4f}")
+        0.7500
         """
         betas, wanted = _as_betas(marginals), _values.as_number(corr, "corr")
         low, high = cls.correlation_range(betas)

@@ -16,8 +16,14 @@ from mvbeta.families._coupled import Betas, Copula, log_bilinear
 class FGM(Copula):
     """Two beta marginals joined by the copula ``u v (1 + theta (1 - u) (1 - v))``.
 
-    `marginals` is ``[(a, b), (c, d)]``, and `theta` lies in [-1, 1]. The correlation never
-    passes 1/3 in size.
+    The correlation never passes 1/3 in size.
+
+    Parameters
+    ----------
+    marginals : pair
+        The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+    theta : float
+        In [-1, 1].
 
     Examples
     --------

@@ -30,8 +30,15 @@ def _given(rho: float, h: Array, k: Array) -> Array:
 class GaussianCopula(Copula):
     """Two beta marginals whose normal scores are bivariate normal with correlation `rho`.
 
-    `marginals` is ``[(a, b), (c, d)]``. `rho` is not the Pearson correlation of the proportions;
-    `from_correlation` finds the `rho` for that.
+    `rho` is not the Pearson correlation of the proportions; `from_correlation` finds the `rho` for
+    that.
+
+    Parameters
+    ----------
+    marginals : pair
+        The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+    rho : float
+        Strictly between -1 and 1.
 
     Examples
     --------

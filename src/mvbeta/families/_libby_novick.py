@@ -25,6 +25,13 @@ class LibbyNovick(Distribution):
     The correlation is positive. A marginal is a beta distribution only if its lambda is 1;
     otherwise its odds are those of a beta divided by lambda.
 
+    Parameters
+    ----------
+    a0, a1, a2 : float
+        The shapes of G0, G1 and G2, all positive.
+    lambda1, lambda2 : float
+        The positive factors of G0 in X and in Y.
+
     Examples
     --------
     >>> from mvbeta.families import LibbyNovick

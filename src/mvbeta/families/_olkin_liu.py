@@ -8,6 +8,11 @@ class OlkinLiu(LibbyNovick):
 
     The marginals are Beta(a1, a0) and Beta(a2, a0), and the correlation is positive.
 
+    Parameters
+    ----------
+    a0, a1, a2 : float
+        The shapes of G0, G1 and G2, all positive.
+
     Examples
     --------
     >>> from mvbeta.families import OlkinLiu

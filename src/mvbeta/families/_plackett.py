@@ -37,8 +37,14 @@ def _conditional_quantile(theta: float, u: Share, t: Share) -> Array:
 class Plackett(Copula):
     """Two beta marginals joined so that every cut into four quadrants has odds ratio `theta`.
 
-    `marginals` is ``[(a, b), (c, d)]``, and `theta` is positive; 1 is independence. It comes as
-    near as is wanted to any correlation that the marginals allow.
+    It comes as near as is wanted to any correlation that the marginals allow.
+
+    Parameters
+    ----------
+    marginals : pair
+        The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+    theta : float
+        Positive; 1 is independence.
 
     Examples
     --------

@@ -15,8 +15,14 @@ from mvbeta.families._coupled import Betas, Coupled, log_bilinear
 class Sarmanov(Coupled):
     """The density ``f(x) g(y) (1 + omega (x - E X) (y - E Y))``, with beta f and g.
 
-    `marginals` is ``[(a, b), (c, d)]``, and `omega` must keep the last factor from going negative.
     The correlation is `omega` times the two standard deviations, so its range is narrow.
+
+    Parameters
+    ----------
+    marginals : pair
+        The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+    omega : float
+        It must keep the last factor from going negative.
 
     Examples
     --------

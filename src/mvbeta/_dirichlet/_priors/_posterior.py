@@ -32,6 +32,18 @@ class Posterior(Continuous, Generic[Sums]):
     """The distribution of (X, Y) given successes out of trials in each arm.
 
     Make one with `BivariateBeta.posterior`. All but `rvs` is deterministic.
+
+    Attributes
+    ----------
+    prior : BivariateBeta
+    successes, trials : ndarray of shape (2,)
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> post = BivariateBeta([1, 1, 1, 1]).posterior([14, 8], [20, 20])
+    >>> post.mean().round(4)
+    array([0.6603, 0.4165])
     """
 
     _made_by = "posterior"
@@ -89,7 +101,19 @@ class Posterior(Continuous, Generic[Sums]):
         return super().corr()
 
     def prob_greater(self) -> np.float64:
-        """The posterior probability that X > Y."""
+        """The posterior probability that X > Y.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> post = BivariateBeta([1, 1, 1, 1]).posterior([14, 8], [20, 20])
+        >>> print(f"{post.prob_greater():.4f}")
+        0.9580
+        """
         greater, less = self._summary.log_sides
         chance = np.float64(scipy.special.expit(greater - less))
         self._report_rounding(float(chance * (1 - chance)))
@@ -159,6 +183,19 @@ class Posterior(Continuous, Generic[Sums]):
             X - Y, X / Y, or the odds of X over the odds of Y.
         confidence : float
             The posterior probability inside the interval.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> post = BivariateBeta([1, 1, 1, 1]).posterior([14, 8], [20, 20])
+        >>> low, high = post.interval("difference")
+        >>> print(f"{low:.4f} {high:.4f}")
+        -0.0311 0.5083
         """
         if contrast not in _integrals.CONTRASTS:
             raise ValueError(f"contrast must be one of {_integrals.CONTRASTS}, got {contrast!r}")

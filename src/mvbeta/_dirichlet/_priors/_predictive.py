@@ -73,6 +73,17 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
     """The successes in two arms whose rates come from a `BivariateBeta`.
 
     Make one with `BivariateBeta.predictive`.
+
+    Attributes
+    ----------
+    prior : BivariateBeta
+    trials : ndarray of shape (2,)
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> BivariateBeta([4, 2, 1, 3]).predictive([60, 60]).std().round(4)
+    array([9.5727, 9.7701])
     """
 
     _made_by = "predictive"
@@ -86,9 +97,24 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
         return {"prior": self.prior, "trials": [int(n) for n in self.trials]}
 
     def logpmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
-        """The log probability of counts of shape (..., 2), or of two counts that broadcast.
+        """The log probability of the counts.
 
         As in scipy.stats, counts that cannot occur have probability 0.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Either counts of shape (..., 2), or two counts that broadcast.
+
+        Returns
+        -------
+        ndarray of shape (...), or a NumPy scalar for one pair
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> print(f"{BivariateBeta([4, 2, 1, 3]).predictive([10, 10]).logpmf(6, 5):.4f}")
+        -3.4687
         """
         hits = np.stack(_values.as_columns(x, y), axis=-1).astype(float)
         out = np.where(np.isnan(hits).any(axis=-1), np.nan, -np.inf)
@@ -98,7 +124,25 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
         return out[()]
 
     def pmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
-        """The probability of the counts. Arguments as for `logpmf`."""
+        """The probability of the counts.
+
+        As in scipy.stats, counts that cannot occur have probability 0.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Either counts of shape (..., 2), or two counts that broadcast.
+
+        Returns
+        -------
+        ndarray of shape (...), or a NumPy scalar for one pair
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([4, 2, 1, 3]).predictive([1, 1]).pmf([[1, 1], [1, 0], [2, 0]]).round(4)
+        array([0.3091, 0.2909, 0.    ])
+        """
         return from_log(self.logpmf(x, y))
 
     def _draws(self, shape: tuple[int, ...], generator: Any, workers: int) -> NDArray[np.int64]:
@@ -118,7 +162,23 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
         return super().corr()
 
     def moment(self, order: Sequence[SupportsIndex]) -> np.float64:
-        """The raw mixed moment of the counts, through their factorial moments."""
+        """The raw mixed moment of the counts, through their factorial moments.
+
+        Parameters
+        ----------
+        order : pair of int
+            The power of each count.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> print(f"{BivariateBeta([4, 2, 1, 3]).predictive([10, 10]).moment([1, 1]):.4f}")
+        30.9091
+        """
         powers, stirling = _values.as_order(order, 2), scipy.special.stirling2
         x, y = (
             [stirling(power, i, exact=True) * math.perm(int(n), i) for i in range(power + 1)]
