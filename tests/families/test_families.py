@@ -210,3 +210,10 @@ def test_overlapping_spacings_are_the_dirichlet_construction(rng):
     expected = np.diff(np.diff(d.cdf(np.c_[edges], edges), axis=0), axis=1).ravel()
     observed = np.histogram2d(*spacings.T, (edges, edges))[0].ravel()
     assert stats.chisquare(observed, 100_000 * expected).pvalue > 1e-4
+
+
+def test_a_new_copula_with_closed_ends_gets_its_own_correlation_there():
+    class ByIntegration(FGM):
+        _correlation_at = vars(FGM.__base__)["_correlation_at"]
+
+    assert ByIntegration.correlation_range([(1, 1), (1, 1)]) == pytest.approx((-1 / 3, 1 / 3))

@@ -280,7 +280,7 @@ class Copula(Coupled):
         lowest, independent, highest = (cls._at_strength(betas, s) for s in (-1, 0, 1))
         if dependence == independent:
             return 0.0
-        copula = {lowest: _hoeffding.lowest_copula, highest: _hoeffding.highest_copula}.get(
-            dependence, partial(cls._copula, dependence)
-        )
+        ends = {lowest: _hoeffding.lowest_copula, highest: _hoeffding.highest_copula}
+        own = partial(cls._copula, dependence)
+        copula = own if cls._closed else ends.get(dependence, own)
         return _hoeffding.correlation(*betas, copula, dependence > independent)
