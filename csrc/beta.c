@@ -5,6 +5,8 @@
 
 #include "density.h"
 
+#define NEAR_ONE 0.95 /* 1 - x loses a digit from here */
+
 mvb_beta mvb_beta_new(double a, double b) {
     mvb_beta beta = {{a, b}, {fmax(a, 1), fmax(b, 1)}, {0, 0}, -mvb_kernel->gamma_rest(a + b)};
     for (int i = 0; i < 2; i++) {
@@ -25,38 +27,78 @@ double mvb_beta_log_kernel(const mvb_beta *beta, double x, double rest) {
     return sum;
 }
 
-mvb_status mvb_beta_log_ratio(const mvb_beta *beta, int n, const double *x, const double *rest,
-                              double *out) {
-    double a = beta->weight[0], b = beta->weight[1], fraction[2][MVB_BATCH];
-    int upper[MVB_BATCH], count[2] = {0, 0};
+static void log_kernels(const mvb_beta *beta, int n, const double *x, const double *rest,
+                        double *out) {
+    double logs[2][MVB_BATCH];
+    for (int k = 0; k < mvb_round_up(n, MVB_WIDEST); k++) {
+        logs[0][k] = k < n ? beta->unit[0] * x[k] : 1;
+        logs[1][k] = k < n ? beta->unit[1] * rest[k] : 1;
+    }
+    for (int k = 0; k < n; k++)
+        out[k] = beta->constant - beta->pivot[0] * (logs[0][k] - 1) -
+                 beta->pivot[1] * (logs[1][k] - 1);
+    mvb_kernel->log(n, logs[0]);
+    mvb_kernel->log(n, logs[1]);
     for (int k = 0; k < n; k++) {
-        upper[k] = x[k] * (b + 1) > rest[k] * (a + 1);
-        fraction[upper[k]][count[upper[k]]++] = upper[k] ? rest[k] : x[k];
+        out[k] += beta->weight[0] * logs[0][k] + beta->weight[1] * logs[1][k];
+        if (x[k] < DBL_MIN || rest[k] < DBL_MIN)
+            out[k] = mvb_beta_log_kernel(beta, x[k], fmax(rest[k], DBL_TRUE_MIN));
+    }
+}
+
+/* The log of the cdf, or with `ratio` of the cdf over the kernel. */
+static mvb_status log_tail(const mvb_beta *beta, int n, const double *x, const double *rest,
+                           const double *log_kernel, int ratio, double *out) {
+    double a = beta->weight[0], b = beta->weight[1], tail[2][MVB_BATCH];
+    int origin[2][MVB_BATCH], count[2] = {0, 0};
+    for (int k = 0; k < n; k++) {
+        int upper = x[k] * (b + 1) > rest[k] * (a + 1);
+        origin[upper][count[upper]] = k;
+        tail[upper][count[upper]++] = upper ? rest[k] : x[k];
     }
     mvb_status status = MVB_OK;
     for (int side = 0; side < 2; side++) {
         for (int k = count[side]; k % MVB_WIDEST; k++)
-            fraction[side][k] = 0;
-        status |=
-            mvb_kernel->beta_fraction(side ? b : a, side ? a : b, count[side], fraction[side]);
-        mvb_kernel->log(count[side], fraction[side]);
-        count[side] = 0;
+            tail[side][k] = 0;
+        status |= mvb_kernel->beta_fraction(side ? b : a, side ? a : b, count[side], tail[side]);
+        mvb_kernel->log(count[side], tail[side]);
     }
-    for (int k = 0; k < n; k++) {
-        out[k] = fraction[upper[k]][count[upper[k]]++];
-        if (upper[k]) {
-            double kernel = mvb_beta_log_kernel(beta, x[k], fmax(rest[k], DBL_TRUE_MIN));
-            out[k] = log(-expm1(fmin(out[k] + kernel, -DBL_MIN))) - kernel;
-        }
-    }
+    for (int k = 0; k < count[0]; k++)
+        out[origin[0][k]] = tail[0][k] + (ratio ? 0 : log_kernel[origin[0][k]]);
+
+    double exponent[MVB_BATCH];
+    for (int k = 0; k < count[1]; k++)
+        exponent[k] = tail[1][k] += log_kernel[origin[1][k]];
+    mvb_kernel->exp(count[1], tail[1]);
+    for (int k = 0; k < mvb_round_up(count[1], MVB_WIDEST); k++)
+        if (k >= count[1] || tail[1][k] < NEAR_ONE)
+            tail[1][k] = k < count[1] ? 1 - tail[1][k] : 1;
+        else
+            tail[1][k] = -expm1(fmin(exponent[k], -DBL_MIN));
+    mvb_kernel->log(count[1], tail[1]);
+    for (int k = 0; k < count[1]; k++)
+        out[origin[1][k]] = tail[1][k] - (ratio ? log_kernel[origin[1][k]] : 0);
     return status;
+}
+
+mvb_status mvb_beta_log_tail(const mvb_beta *beta, int n, const double *x, const double *rest,
+                             const double *log_kernel, double *out) {
+    return log_tail(beta, n, x, rest, log_kernel, 0, out);
+}
+
+mvb_status mvb_beta_log_ratio(const mvb_beta *beta, int n, const double *x, const double *rest,
+                              double *log_kernel, double *out) {
+    log_kernels(beta, n, x, rest, log_kernel);
+    return log_tail(beta, n, x, rest, log_kernel, 1, out);
 }
 
 mvb_status mvb_beta_log_cdf(const mvb_beta *beta, int n, const double *x, const double *rest,
                             double *out) {
-    mvb_status status = mvb_beta_log_ratio(beta, n, x, rest, out);
+    double log_kernel[MVB_BATCH];
+    log_kernels(beta, n, x, rest, log_kernel);
+    mvb_status status = log_tail(beta, n, x, rest, log_kernel, 0, out);
     for (int k = 0; k < n; k++)
-        out[k] = rest[k] > 0 ? fmin(out[k] + mvb_beta_log_kernel(beta, x[k], rest[k]), 0) : 0;
+        out[k] = rest[k] > 0 && !(out[k] > 0) ? out[k] : 0;
     return status;
 }
 

@@ -1,4 +1,4 @@
-/* Joint and conditional probabilities. With C(s) = P(Y <= y | X = s), integration by parts gives
+/* Joint probabilities. With C(s) = P(Y <= y | X = s), integration by parts gives
  *
  *     F(x, y) = F_X(x) C(x) - (the integral of F_X(s) C'(s) from 0 to x),
  *     -C'(s) = f(s, y) E[U11 U00 - U10 U01 | s, y] / (s (1 - s) f_X(s)).
@@ -21,7 +21,7 @@
 #define ONE_LINE_TOTAL 500.0
 #define ONE_LINE_EDGE 1e-100
 
-static mvb_status check_range(const mvb_model *model) {
+mvb_status mvb_cdf_range(const mvb_model *model) {
     for (int i = 0; i < 4; i++)
         if (model->alpha[i] > MVB_CDF_MAX_WEIGHT ||
             (model->alpha[i] > 0 && model->alpha[i] < MVB_CDF_MIN_WEIGHT))
@@ -43,15 +43,6 @@ static double beta_cdf(mvb_beta beta, mvb_share x, mvb_status *status) {
     double log_cdf;
     *status |= mvb_beta_log_cdf(&beta, 1, &x.value, &x.rest, &log_cdf);
     return exp(log_cdf);
-}
-
-/* P(Y <= y | X = x), with both strictly inside. */
-static double conditional(const mvb_model *model, mvb_share x, mvb_share y, mvb_status *status) {
-    mvb_model exchanged = mvb_transformed(model, MVB_EXCHANGE);
-    mvb_integral line;
-    mvb_model_condition(&exchanged, 1);
-    *status |= mvb_along_line(&exchanged, MVB_ZERO, y, x, NULL, -INFINITY, NULL, &line);
-    return exp(fmin(line.log_value, 0));
 }
 
 /* With Y = 1 - X, the chance that X lies between 1 - y and x. */
@@ -85,7 +76,9 @@ static double by_parts(const mvb_model *model, mvb_share x, mvb_share y, double 
         if (!trial && result > ONE_LINE_CANCELLATION * (start + size))
             return fmin(result, below_x);
     }
-    double boundary = below_x * conditional(model, x, y, status);
+    mvb_given given;
+    mvb_given_init(&given, model);
+    double boundary = below_x * mvb_given_cdf(&given, x, y, status);
     flux.log_level = -INFINITY;
     *status |= mvb_along_line(model, MVB_ZERO, x, y, &flux, log(boundary) - 4, NULL, &line);
     double size = exp(line.log_value), result = boundary + size * line.mean[0];
@@ -94,14 +87,9 @@ static double by_parts(const mvb_model *model, mvb_share x, mvb_share y, double 
     return fmin(fmax(result, 0), below_x);
 }
 
-static mvb_share clipped(double x, int flip) {
-    mvb_share share = mvb_share_of(fmin(fmax(x, 0), 1));
-    return flip ? mvb_reflect(share) : share;
-}
-
 static double quadrant(const mvb_model *given, double x, double y, int flips, mvb_status *status) {
     mvb_model model = flips ? mvb_transformed(given, flips) : *given;
-    mvb_share at[2] = {clipped(x, flips & MVB_FLIP_X), clipped(y, flips & MVB_FLIP_Y)};
+    mvb_share at[2] = {mvb_clipped(x, flips & MVB_FLIP_X), mvb_clipped(y, flips & MVB_FLIP_Y)};
     double below[2], overlap = 0;
     for (int axis = 0; axis < 2; axis++)
         below[axis] = beta_cdf(marginal(&model, axis), at[axis], status);
@@ -125,7 +113,7 @@ static double quadrant(const mvb_model *given, double x, double y, int flips, mv
 
 mvb_status mvb_cdf(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int flips,
                    double *out) {
-    mvb_status status = check_range(model);
+    mvb_status status = mvb_cdf_range(model);
     for (size_t i = 0; i < n; i++) {
         double at_x = mvb_at(x, i), at_y = mvb_at(y, i);
         int valid = is_proper(model) && !isnan(at_x) && !isnan(at_y);
@@ -144,23 +132,6 @@ mvb_status mvb_cdf_varying(const mvb_column alpha[4], size_t n, mvb_column x, mv
         mvb_model model;
         mvb_model_init(&model, weights);
         status |= mvb_cdf(&model, 1, (mvb_column){at, 0}, (mvb_column){at + 1, 0}, 0, out + i);
-    }
-    return status;
-}
-
-mvb_status mvb_conditional_cdf(const mvb_model *given, size_t n, mvb_column x, mvb_column y,
-                               int upper, double *out) {
-    mvb_model model = mvb_transformed(given, upper ? MVB_FLIP_Y : 0);
-    mvb_status status = check_range(given);
-    for (size_t i = 0; i < n; i++) {
-        double at_x = mvb_at(x, i);
-        mvb_share at_y = clipped(mvb_at(y, i), upper);
-        if (!(at_x > 0 && at_x < 1) || isnan(mvb_at(y, i)) || model.zeros > 1)
-            out[i] = NAN;
-        else if (at_y.value == 0 || at_y.rest == 0)
-            out[i] = at_y.value;
-        else
-            out[i] = conditional(&model, mvb_share_of(at_x), at_y, &status);
     }
     return status;
 }

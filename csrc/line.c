@@ -7,9 +7,6 @@
 #include "density.h"
 
 #define TOLERANCE 1e-12
-/* Beside a wide face, a face heavier than this acts as a point, and leaves a kink in a conditional
- * density. Until the rule resolves that, its error does not square as the step halves. */
-#define SMOOTH_TOTAL 10.0
 #define PURE_POWER 32.0 /* this far past a knee, in logs, the density is a sum of two powers */
 /* Distances are held times 2^300, because nodes come nearer an end than the smallest double. */
 #define MAGNIFY 0x1p300
@@ -45,12 +42,17 @@ double mvb_difference(mvb_share a, mvb_share b) {
 }
 
 mvb_model mvb_transformed(const mvb_model *model, int how) {
-    int flip = (how & MVB_FLIP_X ? 2 : 0) + (how & MVB_FLIP_Y ? 1 : 0);
-    double alpha[4];
-    for (int i = 0; i < 4; i++)
-        alpha[i] = model->alpha[(how & MVB_EXCHANGE && i % 3 ? 3 - i : i) ^ flip];
-    mvb_model result;
-    mvb_model_init(&result, alpha);
+    int flip = (how & MVB_FLIP_X ? 2 : 0) + (how & MVB_FLIP_Y ? 1 : 0), source[4];
+    mvb_model result = *model;
+    for (int i = 0; i < 4; i++) {
+        source[i] = (how & MVB_EXCHANGE && i % 3 ? 3 - i : i) ^ flip;
+        result.alpha[i] = model->alpha[source[i]];
+    }
+    for (int triangle = 0; triangle < 4; triangle++) { /* it is known by its first two cells */
+        int a = source[mvb_cell(triangle, 0)], b = source[mvb_cell(triangle, 1)];
+        result.constant[triangle] =
+            model->constant[(a == 3 || b == 3) * MVB_SUM_HIGH + (a == 2 || b == 2) * MVB_X_HIGH];
+    }
     return result;
 }
 
@@ -58,11 +60,8 @@ mvb_model mvb_transformed(const mvb_model *model, int how) {
 static double move_out(const piece *p, double size[3]) {
     int tiny[4] = {1, 1, size[1] < 1e-100 * MAGNIFY, size[2] < 1e-100 * MAGNIFY};
     double degree = -1 - tiny[2] - tiny[3];
-    for (int i = 0; i < 4; i++) {
-        /* A conditional density does not feel the weights of a face that is scaled as a whole. */
-        int whole_face = p->model->given && tiny[mvb_partner(p->model, p->triangle, i)];
-        degree += tiny[i] * (whole_face ? 0.5 : p->weight[i]);
-    }
+    for (int i = 0; i < 4; i++)
+        degree += tiny[i] * p->weight[i];
     for (int i = 0; i < 3; i++)
         size[i] *= tiny[i + 1] ? 0x1p200 : 1;
     return degree;
@@ -91,7 +90,7 @@ static sample place(const piece *p, int end, double near, double log_near) {
 static mvb_status measure(const piece *p, int n, sample *samples) {
     mvb_point points[MVB_BATCH];
     mvb_values values;
-    double s[MVB_BATCH], rest[MVB_BATCH], ratio[MVB_BATCH];
+    double s[MVB_BATCH], rest[MVB_BATCH], ratio[MVB_BATCH], log_kernel[MVB_BATCH];
     for (int k = 0; k < n; k++) {
         points[k] = samples[k].point;
         s[k] = samples[k].s;
@@ -99,9 +98,9 @@ static mvb_status measure(const piece *p, int n, sample *samples) {
     }
     mvb_status status = n ? mvb_evaluate(p->model, n, points, MVB_MEAN_T, &values) : MVB_OK;
     if (n && p->flux)
-        status |= mvb_beta_log_ratio(&p->flux->marginal, n, s, rest, ratio);
+        status |= mvb_beta_log_ratio(&p->flux->marginal, n, s, rest, log_kernel, ratio);
     for (int k = 0; k < n && p->flux && p->flux->log_level > -INFINITY; k++) {
-        double level = p->flux->log_level - mvb_beta_log_kernel(&p->flux->marginal, s[k], rest[k]);
+        double level = p->flux->log_level - log_kernel[k];
         ratio[k] = level + log(fmax(1 - exp(ratio[k] - level), 0));
     }
     for (int k = 0; k < n; k++) {
@@ -188,8 +187,6 @@ static mvb_status add_piece(const mvb_model *model, const mvb_share ends[2], mvb
     for (int i = 0; i < 4; i++)
         sum += p.weight[i] = model->alpha[mvb_cell(p.triangle, i)];
     double tolerance = mvb_tolerance(TOLERANCE, 4, p.weight);
-    if (model->given && sum > SMOOTH_TOTAL)
-        tolerance *= pow(SMOOTH_TOTAL / fmin(sum, MVB_CDF_MAX_WEIGHT), 2);
     mvb_rule rule = {integrand, &p, flux != NULL, {{0, 0}, {0, 0}}, tolerance, log_floor, budget};
     for (int end = 0; end < 2; end++)
         rule.end[end] = describe_end(&p, end, sum);

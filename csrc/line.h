@@ -15,6 +15,11 @@ typedef struct {
 static inline mvb_share mvb_share_of(double x) { return (mvb_share){x, 1 - x}; }
 static inline mvb_share mvb_reflect(mvb_share x) { return (mvb_share){x.rest, x.value}; }
 
+static inline mvb_share mvb_clipped(double x, int flip) {
+    mvb_share share = mvb_share_of(x < 1 ? (x > 0 ? x : 0) : 1);
+    return flip ? mvb_reflect(share) : share;
+}
+
 /* a - b, without cancellation. */
 double mvb_difference(mvb_share a, mvb_share b);
 
@@ -33,5 +38,17 @@ typedef struct {
 mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y,
                           const mvb_flux *flux, double log_floor, double *budget,
                           mvb_integral *total);
+
+/* cdf.c: MVB_OUT_OF_RANGE if probabilities are not assured for these weights. */
+mvb_status mvb_cdf_range(const mvb_model *model);
+
+/* conditional_cdf.c: P(Y <= y | X = x), with both strictly inside and at most one weight of 0. */
+typedef struct {
+    double alpha[4];
+    mvb_beta face[2];
+} mvb_given;
+
+void mvb_given_init(mvb_given *given, const mvb_model *model);
+double mvb_given_cdf(const mvb_given *given, mvb_share x, mvb_share y, mvb_status *status);
 
 #endif

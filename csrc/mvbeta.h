@@ -89,9 +89,15 @@ mvb_status mvb_cdf(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
                    double *out);
 mvb_status mvb_cdf_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,
                            double *out);
+
+/* conditional_cdf.c */
+
 /* P(Y <= y | X = x), or with `upper` its complement, for 0 < x < 1. */
 mvb_status mvb_conditional_cdf(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
                                int upper, double *out);
+/* Its quantiles, for 0 < q < 1. Where the cdf leaps past q between two doubles, the upper one. */
+mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, mvb_column q,
+                               double *out);
 
 /* box.c */
 

@@ -48,6 +48,12 @@ cdef class Model:
             status = mvb_conditional_cdf(&self.model, n, column(x), column(y), upper, &out[0])
         return status
 
+    def conditional_ppf(self, const double[:] x, const double[:] q, double[::1] out):
+        cdef int status
+        with nogil:
+            status = mvb_conditional_ppf(&self.model, x.shape[0], column(x), column(q), &out[0])
+        return status
+
     def boxes(self, const double[:, ::1] boxes, double[::1] out):
         cdef int status
         with nogil:

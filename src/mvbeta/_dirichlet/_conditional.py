@@ -6,11 +6,11 @@ cells with a 1 and with a 0 at place i.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, Generic, SupportsIndex
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
@@ -20,11 +20,8 @@ from mvbeta._dirichlet._cell_sums import Sums
 from mvbeta._dirichlet._sampler import Sampler
 from mvbeta._distribution import Variate
 from mvbeta._numerics import from_log, inside_unit, map_points
-from mvbeta._types import Array, Bits, Values
+from mvbeta._types import Array, Bits, Columns, Values
 
-_LOGIT_RANGE = (-750.0, 40.0)  # these round to 0 and 1
-_LOGIT_GRAIN = 2e-12  # relative: twice the most that the root finder leaves open
-_LEAP = 1e-11  # a relative miss in the probability that rounding alone does not explain
 
 
 class Conditional(Variate[Values], Generic[Sums]):
@@ -199,13 +196,13 @@ class BivariateConditional(Conditional[Sums]):
         """
         return from_log(self.logpdf(y, workers=workers))
 
-    def _tail(self, z: Array, y: Array, upper: bool, workers: int) -> tuple[Array, int]:
-        function = partial(self._model.conditional_cdf, upper)
-        return map_points(function, (z, y), _probability.PIECE, _resources.as_workers(workers))
+    def _apply(self, function: Callable[..., int], pair: Columns, workers: int) -> Array:
+        threads = _resources.as_workers(workers)
+        return _probability.reported(map_points(function, pair, _probability.PIECE, threads))
 
     def _probability(self, y: ArrayLike, upper: bool, workers: int) -> Values:
         z, y = self._with_value(y)
-        out = _probability.reported(self._tail(z, y, upper, workers))
+        out = self._apply(partial(self._model.conditional_cdf, upper), (z, y), workers)
         return self._fill_ends("sf" if upper else "cdf", z, y, out)
 
     def cdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
@@ -252,32 +249,6 @@ class BivariateConditional(Conditional[Sums]):
         """
         return self._probability(y, True, workers)
 
-    def _invert(self, z: Array, tail: Array, upper: bool, workers: int) -> Array:
-        from scipy.optimize.elementwise import find_root
-
-        status, expit = 0, scipy.special.expit
-
-        def excess(y: Array, z: Array, tail: Array) -> Array:
-            nonlocal status
-            values, part = self._tail(z, y, upper, workers)
-            status |= part
-            return np.asarray((values - tail) / (values + tail))
-
-        with np.errstate(all="ignore"):
-            options = {"args": (z, tail), "tolerances": {"xatol": 1e-15}}
-            root = find_root(lambda t, *rest: excess(expit(t), *rest), _LOGIT_RANGE, **options)
-            # Logits pass over some doubles, which matters where the cdf leaps between them.
-            out, steep = expit(root.x), np.flatnonzero(abs(root.f_x) > _LEAP)
-            low, high = (out[steep] * (1 + side * _LOGIT_GRAIN) for side in (-1, 1))
-            high = np.minimum(high, 1)
-            while (open_ := np.nextafter(low, 1) < high).any():
-                middle = np.where(open_, (low + high) / 2, low)
-                miss = excess(middle, z[steep], tail[steep])
-                reached = open_ & (miss <= 0 if upper else miss >= 0)
-                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-            out[steep] = high
-        return _probability.reported((out, status))
-
     def ppf(self, q: ArrayLike, *, workers: int = 1) -> Values:
         """The conditional quantile; NaN for q outside [0, 1].
 
@@ -301,9 +272,6 @@ class BivariateConditional(Conditional[Sums]):
         z, q = self._with_value(q, "q")
         a11, a10, a01, a00 = self._alpha
         low, high = z * (a10 == 0) + (1 - z) * (a00 == 0), z * (a11 > 0) + (1 - z) * (a01 > 0)
-        out = np.where(q == 0, low, np.where(q == 1, np.minimum(high, 1), np.nan))
-        for upper, tail in ((False, q), (True, 1 - q)):
-            chosen = ((q > 0.5) == upper) & (tail > 0) & (z > 0) & (z < 1)
-            if chosen.any():
-                out[chosen] = self._invert(z[chosen], tail[chosen], upper, workers)
+        out = self._apply(self._model.conditional_ppf, (z, q), workers)
+        out = np.where(q == 0, low, np.where(q == 1, np.minimum(high, 1), out))
         return self._fill_ends("ppf", z, q, np.asarray(np.clip(out, low, high)))
