@@ -1,14 +1,20 @@
-/* The bivariate density at any point: closed forms where there are any, else the kernel. */
+/* The bivariate density at any point: closed forms where there are any, else the lattice if
+ * there is one and it reaches the point, else the general kernel. */
 #include "density.h"
 
 #include <math.h>
 #include <string.h>
 
+#include "lattice.h"
+
 #define LARGEST_TOTAL 1e290 /* keeps weight * log(cell) finite */
+#define LATTICE_POINTS 16 /* fewer do not pay for making one */
 
 static void check_weights(mvb_model *model, const double alpha[4]) {
     double total = alpha[0] + alpha[1] + alpha[2] + alpha[3];
     model->zeros = model->given = 0;
+    model->lattice = NULL;
+    memset(model->tail, 0, sizeof model->tail);
     model->status = MVB_OK;
     memset(model->constant, 0, sizeof model->constant);
     for (int i = 0; i < 4; i++) {
@@ -209,9 +215,45 @@ static mvb_status evaluate(const mvb_model *models, int varying, int n, const mv
     return status;
 }
 
+void mvb_gather(int n, const mvb_point *points, mvb_folded *out) {
+    out->count = n;
+    for (int k = 0; k < mvb_round_up(n, MVB_WIDEST); k++) {
+        const mvb_point *point = points + (k < n ? k : 0);
+        out->w[k] = point->w;
+        out->p[k] = point->p;
+        out->q[k] = point->q;
+        out->triangle[k] = point->triangle;
+    }
+}
+
+/* Evaluates the points that the lattice has left, which alone need be filled in. */
+static mvb_status mend(const mvb_model *model, uint64_t left, const mvb_point *points,
+                       mvb_want what, mvb_values *out) {
+    mvb_point few[MVB_BATCH];
+    mvb_values values;
+    int origin[MVB_BATCH], count = 0;
+    for (int k = 0; k < MVB_BATCH; k++)
+        if (left >> k & 1) {
+            origin[count] = k;
+            few[count++] = points[k];
+        }
+    mvb_status status = evaluate(model, 0, count, few, what, &values);
+    for (int k = 0; k < count; k++) {
+        out->log_density[origin[k]] = values.log_density[k];
+        out->mean_t[origin[k]] = values.mean_t[k];
+        out->mean_u[origin[k]] = values.mean_u[k];
+    }
+    return status;
+}
+
 mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, mvb_want what,
                         mvb_values *out) {
-    return evaluate(model, 0, n, points, what, out);
+    if (!model->lattice || what == MVB_LOGS)
+        return evaluate(model, 0, n, points, what, out);
+    mvb_folded folded;
+    mvb_gather(n, points, &folded);
+    uint64_t left = mvb_kernel->lattice_density(model, &folded, what, out);
+    return left ? mend(model, left, points, what, out) : MVB_OK;
 }
 
 static int fold_batch(size_t first, size_t n, mvb_column x, mvb_column y, mvb_point *points) {
@@ -219,6 +261,14 @@ static int fold_batch(size_t first, size_t n, mvb_column x, mvb_column y, mvb_po
     for (int k = 0; k < count; k++)
         points[k] = mvb_fold(mvb_at(x, first + k), mvb_at(y, first + k));
     return count;
+}
+
+static void store_batch(int count, int log, double *values, double *out) {
+    for (int k = count; k % MVB_WIDEST; k++)
+        values[k] = 0;
+    if (!log)
+        mvb_kernel->exp(count, values);
+    memcpy(out, values, (size_t)count * sizeof *out);
 }
 
 /* One of `model` and `alpha` is NULL. */
@@ -237,18 +287,45 @@ static mvb_status density(const mvb_model *model, const mvb_column *alpha, size_
             check_weights(models + k, weights);
         }
         status |= evaluate(alpha ? models : model, !model, count, points, MVB_PLAIN, &values);
+        store_batch(count, log, values.log_density, out + first);
+    }
+    return status;
+}
+
+static mvb_status by_lattice(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int log,
+                             double *out) {
+    mvb_status status = MVB_OK;
+    for (size_t first = 0; first < n; first += MVB_BATCH) {
+        mvb_point points[MVB_BATCH];
+        mvb_folded folded;
+        mvb_values values;
+        int count = folded.count = mvb_batch_size(n - first);
+        for (int k = 0; k < count; k++) {
+            folded.p[k] = mvb_at(x, first + k);
+            folded.q[k] = mvb_at(y, first + k);
+        }
         for (int k = count; k % MVB_WIDEST; k++)
-            values.log_density[k] = 0;
-        if (!log)
-            mvb_kernel->exp(count, values.log_density);
-        memcpy(out + first, values.log_density, (size_t)count * sizeof *out);
+            folded.p[k] = folded.q[k] = 0;
+        mvb_kernel->fold(&folded);
+        uint64_t left = mvb_kernel->lattice_density(model, &folded, MVB_PLAIN, &values);
+        if (left) {
+            fold_batch(first, n, x, y, points);
+            status |= mend(model, left, points, MVB_PLAIN, &values);
+        }
+        store_batch(count, log, values.log_density, out + first);
     }
     return status;
 }
 
 mvb_status mvb_density(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int log,
                        double *out) {
-    return density(model, NULL, n, x, y, log, out);
+    if (model->lattice)
+        return by_lattice(model, n, x, y, log, out);
+    if (n < LATTICE_POINTS || !mvb_suits_lattice(model))
+        return density(model, NULL, n, x, y, log, out);
+    mvb_lattice lattice;
+    mvb_model fixed = mvb_with_lattice(model, &lattice);
+    return by_lattice(&fixed, n, x, y, log, out);
 }
 
 mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,

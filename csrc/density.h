@@ -21,6 +21,9 @@ static inline int mvb_cell(int triangle, int i) {
     return i < 2 ? first : 3 - first;
 }
 
+/* The same points by columns, padded. */
+void mvb_gather(int n, const mvb_point *points, mvb_folded *out);
+
 /* For n <= MVB_BATCH points anywhere. */
 mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, mvb_want what,
                         mvb_values *out);

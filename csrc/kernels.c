@@ -1,6 +1,8 @@
 /* The vector kernels. This file is compiled once for each instruction set. */
 #include "kernels.h"
 
+#include <math.h>
+
 #if defined(MVB_BUILD_AVX512)
 #include "simd/avx512.h"
 #elif defined(MVB_BUILD_AVX2)
@@ -13,12 +15,21 @@
 
 #include "kernels/density.h"
 #include "kernels/fraction.h"
+#include "kernels/lattice.h"
 #include "kernels/random.h"
 #include "kernels/tiles.h"
 
 static double gamma_rest(double a) {
     double lanes[LANES];
     v_store(lanes, v_gamma_rest(v_set(a)));
+    return lanes[0];
+}
+
+static double exp_at(double x) {
+    double lanes[LANES];
+    vd one = v_set(x);
+    exp_any_each(&one, 1);
+    v_store(lanes, one);
     return lanes[0];
 }
 
@@ -49,10 +60,18 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .density = density,
     .density_constants = density_constants,
     .gamma_rest = gamma_rest,
+    .exp_at = exp_at,
     .exp = exp_array,
     .log = log_array,
     .beta_fraction = beta_fraction,
+    .fold = fold,
+    .lattice_density = lattice_density,
+    .lattice_factors = lattice_factors,
+    .finish_lattice = finish_lattice,
+    .combine = combine,
     .locate = locate,
+    .locate_one = locate_one,
+    .polynomial_at = polynomial_at,
     .polynomial = polynomial,
     .uniforms = uniforms,
     .propose_gammas = propose_gammas,

@@ -37,13 +37,30 @@ typedef struct {
     mvb_values out;
 } mvb_batch;
 
+/* Folded points by columns, with their triangles. */
+typedef struct {
+    int count;
+    double w[MVB_BATCH], p[MVB_BATCH], q[MVB_BATCH], triangle[MVB_BATCH];
+} mvb_folded;
+
+#define MVB_ROW 24           /* nodes along a tile's longer axis */
+#define MVB_MOST_FACTORS 128 /* quadrature nodes that a tile's points may share */
+typedef double mvb_row[MVB_ROW];
+
+/* Where a tile keeps its coefficient of u^i v^j. Eight powers of u lie side by side, and zeros fill
+ * the places beyond the degree. */
+#define MVB_TERMS (8 * (23 + 15 + 7))
+static inline int mvb_term(int i, int j) {
+    return 8 * (j + (i >= 8) * 23 + (i >= 16) * 15) + i % 8;
+}
+
 #define MVB_GRID 64 /* tiles along each axis of a triangle */
 #define MVB_OFF_GRID (4 * MVB_GRID * MVB_GRID)
 #define MVB_BUCKET 32 /* points that a tile evaluates together */
 
-/* Tile (i, j) of a triangle is centred on log(scale[0] p / w) = i width, and so for q and j. */
+/* Tile (i, j) of a triangle is centred on log(scale[0] p / w) = i / per_width, and so for q and j. */
 typedef struct {
-    double scale[2], width;
+    double scale[2], per_width;
 } mvb_grid;
 
 typedef struct {
@@ -70,10 +87,23 @@ typedef struct {
     mvb_status (*density)(mvb_batch *batch, mvb_want what);
     void (*density_constants)(mvb_batch *batch);
     double (*gamma_rest)(double a);
+    double (*exp_at)(double x);
     void (*exp)(int n, double *x);
     void (*log)(int n, double *x); /* of positive normal numbers */
     mvb_status (*beta_fraction)(double a, double b, int n, double *x);
+    /* Folds the points whose x and y are given in p and q. Outside the square w is at most 0. */
+    void (*fold)(mvb_folded *at);
+    /* Returns a bit for each point that the lattice cannot take. It gives no MVB_LOGS. */
+    uint64_t (*lattice_density)(const mvb_model *model, const mvb_folded *at, mvb_want what,
+                                mvb_values *out);
+    int (*lattice_factors)(const mvb_model *model, const mvb_folded *corners, const double *shares,
+                           mvb_row *near, mvb_row *far);
+    void (*finish_lattice)(const mvb_model *model, const mvb_folded *at, double *sum);
+    void (*combine)(int count, const double *factor, int factor_step, mvb_row *rows, int row_step,
+                    double *out);
     void (*locate)(const mvb_grid *grid, mvb_places *places);
+    void (*locate_one)(const mvb_grid *grid, mvb_places *places);
+    double (*polynomial_at)(const double *coefficients, int degree, double u, double v);
     void (*polynomial)(const double *coefficients, int degree, int n, double *u, const double *v);
     void (*uniforms)(mvb_rng *rng, int n, double *out);
     void (*propose_gammas)(mvb_rng *rng, int n, const double *d, const double *c, int step,

@@ -47,6 +47,7 @@ mvb_model mvb_transformed(const mvb_model *model, int how) {
     for (int i = 0; i < 4; i++) {
         source[i] = (how & MVB_EXCHANGE && i % 3 ? 3 - i : i) ^ flip;
         result.alpha[i] = model->alpha[source[i]];
+        result.tail[i] = model->tail[source[i]];
     }
     for (int triangle = 0; triangle < 4; triangle++) { /* it is known by its first two cells */
         int a = source[mvb_cell(triangle, 0)], b = source[mvb_cell(triangle, 1)];

@@ -27,12 +27,16 @@ void mvb_select_simd(int i);
 #define MVB_MIN_WEIGHT 1e-200
 #define MVB_MAX_WEIGHT 1e9
 
+typedef struct mvb_lattice mvb_lattice;
+
 typedef struct {
     double alpha[4];
     double constant[4]; /* the kernel's normaliser in each triangle of the square */
     int zeros;          /* weights that are 0; invalid weights count as 4 */
     int given;          /* 0, or what turns a cell's index into the other's on its face */
     mvb_status status;
+    const mvb_lattice *lattice; /* or NULL; see lattice.h */
+    int tail[4];                /* which of the lattice's tails each weight has */
 } mvb_model;
 
 void mvb_model_init(mvb_model *model, const double alpha[4]);
@@ -47,6 +51,11 @@ mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x
  * covariance. Rows are only meaningful where the log density is finite, inside the square. */
 mvb_status mvb_log_cell_moments(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
                                 double *out);
+
+/* lattice.c */
+
+/* Whether the faster quadrature for fixed weights applies. The other functions choose it. */
+int mvb_suits_lattice(const mvb_model *model);
 
 /* conditional.c */
 

@@ -1,48 +1,26 @@
-/* Large batches. In each triangle the log density is analytic in log(p / w) and log(q / w), so a
- * square tile of that plane that holds many points is worth replacing by one polynomial. The
- * polynomial interpolates the quadrature at the Padua points. A tile whose highest Chebyshev
- * coefficients are not negligible is dropped, and its points go to the quadrature. */
+/* Many points. In each triangle the log density is analytic in log(p / w) and log(q / w), so a
+ * square tile of that plane that holds many of them is worth replacing by one polynomial. Points
+ * without a tile go to the quadrature. */
+#include "tiles.h"
+
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "density.h"
-
-#define DEGREE 22       /* even */
 #define WIDEST_TILE 1.8 /* in log units: wider ones begin to miss the tolerance at this degree */
-#define TERMS ((DEGREE + 1) * (DEGREE + 2) / 2)
-#define TOLERANCE 4e-13 /* for the two highest degrees together, at moderate weights */
-#define SAMPLES 16384   /* points looked at to plan */
-#define FEWEST_POINTS (8 * TERMS)
-#define MAX_TILES 1536 /* 3.4 MB, and 1.2 MB more for each thread */
-
-typedef struct {
-    int place, degree;
-    double coefficients[TERMS];
-} tile;
-
-struct mvb_tiles {
-    mvb_model model;
-    mvb_grid grid;
-    size_t count;
-    tile *tile;
-    int16_t number[MVB_OFF_GRID + 1];            /* from 1; 0 where there is no tile */
-    double chebyshev[2][DEGREE + 1][DEGREE + 2]; /* T_k at the nodes of each axis */
-    double powers[DEGREE + 1][DEGREE + 1];       /* T_k(2 u) in powers of u */
-};
+#define SAMPLES 16384   /* the most points looked at to plan */
+#define LEAST_STEP 7
+#define FEWEST_POINTS 2200
+#define LATTICE_PRICE 90 /* what a tile costs with a lattice, in the points that it saves */
+#define MAX_TILES 1536   /* 4.4 MB, and 1.2 MB more for each thread */
 
 size_t mvb_tiles_sample_step(const mvb_model *model, size_t n) {
     if (n < FEWEST_POINTS || model->zeros || model->status)
         return 0;
     /* A step that shares a factor with the row length of a regular grid would see few columns. */
     size_t step = n / SAMPLES + 1;
-    while (step > 1 && (step % 2 == 0 || step % 3 == 0 || step % 5 == 0))
+    while (step < LEAST_STEP || step % 2 == 0 || step % 3 == 0 || step % 5 == 0)
         step++;
     return step;
-}
-
-static double total_weight(const mvb_model *model) {
-    return model->alpha[0] + model->alpha[1] + model->alpha[2] + model->alpha[3];
 }
 
 static int locate(const mvb_grid *grid, size_t first, size_t n, mvb_column x, mvb_column y,
@@ -74,28 +52,9 @@ static mvb_grid choose_grid(const mvb_model *model, size_t samples, mvb_column x
         }
     }
     double deviation = sqrt(sqrt(squares[0] * squares[1]) / fmax(count, 1));
-    double width = WIDEST_TILE * pow(fmax(total_weight(model), 16) / 16, -0.08);
-    width = fmin(width, fmax(1.5 * deviation, fmin(0.1, 1 / sqrt(total_weight(model)))));
-    return (mvb_grid){{exp(-mean[0]), exp(-mean[1])}, width};
-}
-
-static void fill_tables(mvb_tiles *tiles) {
-    for (int axis = 0; axis < 2; axis++) {
-        int half_turn = DEGREE + axis;
-        double cosine[2 * DEGREE + 2];
-        for (int j = 0; j <= half_turn; j++) /* a sine keeps the nodes symmetric */
-            cosine[j] = cosine[(2 * half_turn - j) % (2 * half_turn)] =
-                sin(MVB_TWO_PI * (half_turn - 2 * j) / (4 * half_turn));
-        for (int k = 0; k <= DEGREE; k++)
-            for (int j = 0; j <= half_turn; j++)
-                tiles->chebyshev[axis][k][j] = cosine[k * j % (2 * half_turn)];
-    }
-    tiles->powers[0][0] = 1;
-    tiles->powers[1][1] = 2;
-    for (int k = 2; k <= DEGREE; k++)
-        for (int j = 0; j <= k; j++)
-            tiles->powers[k][j] =
-                (j ? 4 * tiles->powers[k - 1][j - 1] : 0) - tiles->powers[k - 2][j];
+    double width = WIDEST_TILE * pow(fmax(mvb_total_weight(model), 16) / 16, -0.08);
+    width = fmin(width, fmax(1.5 * deviation, fmin(0.1, 1 / sqrt(mvb_total_weight(model)))));
+    return (mvb_grid){{exp(-mean[0]), exp(-mean[1])}, 1 / width};
 }
 
 mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, mvb_column x,
@@ -103,7 +62,7 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
     mvb_tiles *tiles = calloc(1, sizeof *tiles);
     if (!tiles)
         return NULL;
-    tiles->model = *model;
+    tiles->model = mvb_with_lattice(model, &tiles->lattice);
     tiles->grid = choose_grid(model, samples, x, y);
     int16_t *hits = tiles->number;
     for (size_t first = 0; first < samples; first += MVB_BATCH) {
@@ -113,8 +72,8 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
     }
     hits[MVB_OFF_GRID] = 0;
 
-    /* A tile costs TERMS quadratures, so it must expect more points than that. */
-    int fewest = (int)(TERMS / step);
+    /* A tile must expect more points than it costs. */
+    int fewest = (int)((tiles->model.lattice ? LATTICE_PRICE : MVB_PADUA) / step);
     for (;; fewest += fewest / 2 + 1) {
         tiles->count = 0;
         for (int place = 0; place < MVB_OFF_GRID; place++)
@@ -122,7 +81,7 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
         if (tiles->count <= MAX_TILES)
             break;
     }
-    tiles->tile = malloc((tiles->count + 1) * sizeof(tile));
+    tiles->tile = malloc((tiles->count + 1) * sizeof *tiles->tile);
     if (!tiles->tile) {
         free(tiles);
         return NULL;
@@ -133,7 +92,7 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
             tiles->tile[number++].place = place;
         tiles->number[place] = (int16_t)(wanted ? number : 0);
     }
-    fill_tables(tiles);
+    mvb_tiles_fill_tables(tiles);
     return tiles;
 }
 
@@ -143,110 +102,6 @@ void mvb_tiles_free(mvb_tiles *tiles) {
     if (tiles)
         free(tiles->tile);
     free(tiles);
-}
-
-/* The log density at the Padua points: node i of the first axis and j of the second, i + j even. */
-static mvb_status sample_tile(const mvb_tiles *tiles, int place, double value[TERMS]) {
-    int centre[2] = {place / MVB_GRID % MVB_GRID - MVB_GRID / 2, place % MVB_GRID - MVB_GRID / 2};
-    double ratio[2][DEGREE + 2];
-    for (int axis = 0; axis < 2; axis++)
-        for (int j = 0; j <= DEGREE + axis; j++)
-            ratio[axis][j] =
-                exp((centre[axis] + tiles->chebyshev[axis][1][j] / 2) * tiles->grid.width) /
-                tiles->grid.scale[axis];
-    mvb_point points[TERMS], *next = points;
-    for (int i = 0; i <= DEGREE; i++)
-        for (int j = i % 2; j <= DEGREE + 1; j += 2) {
-            double w = 1 / (2 + ratio[0][i] + ratio[1][j]);
-            *next++ =
-                (mvb_point){w, ratio[0][i] * w, ratio[1][j] * w, place / (MVB_GRID * MVB_GRID)};
-        }
-    mvb_status status = MVB_OK;
-    for (int first = 0; first < TERMS; first += MVB_BATCH) {
-        mvb_values values;
-        int count = mvb_batch_size((size_t)(TERMS - first));
-        status |= mvb_evaluate(&tiles->model, count, points + first, MVB_PLAIN, &values);
-        memcpy(value + first, values.log_density, (size_t)count * sizeof *value);
-    }
-    return status;
-}
-
-typedef double square[DEGREE + 1][DEGREE + 1];
-
-static void chebyshev_series(const mvb_tiles *tiles, const double value[TERMS], square series) {
-    double middle = value[TERMS / 2]; /* taken out first, to keep the sums small */
-    memset(series, 0, sizeof(square));
-    for (int i = 0; i <= DEGREE; i++) {
-        double row[DEGREE + 1] = {0};
-        for (int j = i % 2; j <= DEGREE + 1; j += 2) {
-            double weighted =
-                (*value++ - middle) * (i % DEGREE ? 2 : 1) * (j % (DEGREE + 1) ? 2 : 1);
-            for (int l = 0; l <= DEGREE; l++)
-                row[l] += weighted * tiles->chebyshev[1][l][j];
-        }
-        for (int k = 0; k <= DEGREE; k++)
-            for (int l = 0; k + l <= DEGREE; l++)
-                series[k][l] += row[l] * tiles->chebyshev[0][k][i];
-    }
-    for (int k = 0; k <= DEGREE; k++)
-        for (int l = 0; k + l <= DEGREE; l++)
-            series[k][l] *= (k % DEGREE ? 2 : 1) * (l ? 2 : 1) / (2.0 * DEGREE * (DEGREE + 1));
-    series[0][0] += middle;
-}
-
-/* The size of the terms of this degree and the one below. */
-static double top_terms(square series, int degree) {
-    double sum = fabs(series[degree][0]);
-    for (int k = 0; k < degree; k++)
-        sum += fabs(series[k][degree - k]) + fabs(series[k][degree - 1 - k]);
-    return sum;
-}
-
-static void store_powers(const mvb_tiles *tiles, square series, tile *out) {
-    int degree = out->degree;
-    double *next = out->coefficients;
-    for (int i = degree; i >= 0; i--) {
-        double row[DEGREE + 1] = {0};
-        for (int k = i; k <= degree; k += 2)
-            for (int l = 0; k + l <= degree; l++)
-                row[l] += tiles->powers[k][i] * series[k][l];
-        for (int j = degree - i; j >= 0; j--, next++) {
-            *next = 0;
-            for (int l = j; l <= degree - i; l += 2)
-                *next += tiles->powers[l][j] * row[l];
-        }
-    }
-}
-
-static int build(const mvb_tiles *tiles, tile *out) {
-    double value[TERMS], least = INFINITY, most = -INFINITY;
-    if (sample_tile(tiles, out->place, value))
-        return 0;
-    for (int i = 0; i < TERMS; i++) {
-        least = value[i] < least ? value[i] : least;
-        most = value[i] > most ? value[i] : most;
-    }
-    /* Error counts against max(1, |log density|), and the quadrature's own rounding grows with the
-     * root of the total weight once that passes 400. */
-    double allowed =
-        TOLERANCE * fmax(1, fmax(least, -most)) * fmax(1, sqrt(total_weight(&tiles->model) / 400));
-    square series;
-    chebyshev_series(tiles, value, series);
-    double dropped = top_terms(series, DEGREE);
-    if (!(dropped <= allowed))
-        return 0;
-    for (out->degree = DEGREE; out->degree > 2 && dropped <= allowed / 4;) {
-        out->degree -= 2;
-        dropped += top_terms(series, out->degree);
-    }
-    store_powers(tiles, series, out);
-    return 1;
-}
-
-void mvb_tiles_build(mvb_tiles *tiles, size_t first, size_t last) {
-    for (size_t i = first; i < last; i++)
-        if (!build(tiles, tiles->tile + i))
-            tiles->number[tiles->tile[i].place] = 0;
 }
 
 /* Points wait here until there are enough to fill the vectors. */
@@ -261,7 +116,9 @@ static mvb_status empty(const mvb_tiles *tiles, int number, bucket *waiting, int
     mvb_status status = MVB_OK;
     double result[MVB_BUCKET], *values = waiting->u;
     if (number) {
-        const tile *patch = tiles->tile + number - 1;
+        const mvb_tile *patch = tiles->tile + number - 1;
+        for (int k = count; k < MVB_BUCKET; k++)
+            values[k] = waiting->v[k] = 0;
         mvb_kernel->polynomial(patch->coefficients, patch->degree, count, values, waiting->v);
         if (!log)
             mvb_kernel->exp(count, values);
@@ -278,12 +135,32 @@ static mvb_status empty(const mvb_tiles *tiles, int number, bucket *waiting, int
     return status;
 }
 
+static mvb_status at_one_point(const mvb_tiles *tiles, mvb_column x, mvb_column y, int log,
+                               double *out) {
+    mvb_places place;
+    place.u[0] = *x.data;
+    place.v[0] = *y.data;
+    mvb_kernel->locate_one(&tiles->grid, &place);
+    int number = tiles->number[place.tile[0]];
+    if (!number)
+        return mvb_density(&tiles->model, 1, x, y, log, out);
+    const mvb_tile *patch = tiles->tile + number - 1;
+    *out = mvb_kernel->polynomial_at(patch->coefficients, patch->degree, place.u[0], place.v[0]);
+    if (!log)
+        *out = mvb_kernel->exp_at(*out);
+    return MVB_OK;
+}
+
 mvb_status mvb_tiles_density(const mvb_tiles *tiles, size_t n, mvb_column x, mvb_column y, int log,
                              double *out) {
-    bucket *buckets = calloc(tiles->count + 1, sizeof *buckets);
+    if (n == 1)
+        return at_one_point(tiles, x, y, log, out);
+    if (!tiles->count)
+        return mvb_density(&tiles->model, n, x, y, log, out);
+    bucket *buckets = malloc((tiles->count + 1) * sizeof *buckets);
     if (!buckets)
         return MVB_NO_MEMORY;
-    int filled[MAX_TILES + 1] = {0};
+    uint8_t filled[MAX_TILES + 1] = {0};
     mvb_status status = MVB_OK;
     for (size_t first = 0; first < n; first += MVB_BATCH) {
         mvb_places places;
@@ -294,13 +171,14 @@ mvb_status mvb_tiles_density(const mvb_tiles *tiles, size_t n, mvb_column x, mvb
             waiting->u[at] = places.u[k];
             waiting->v[at] = places.v[k];
             waiting->index[at] = first + k;
-            filled[number] = (at + 1) & (MVB_BUCKET - 1);
+            filled[number] = (uint8_t)((at + 1) % MVB_BUCKET);
             if (at == MVB_BUCKET - 1)
                 status |= empty(tiles, number, waiting, MVB_BUCKET, x, y, log, out);
         }
     }
     for (int number = 0; number <= (int)tiles->count; number++)
-        status |= empty(tiles, number, buckets + number, filled[number], x, y, log, out);
+        if (filled[number])
+            status |= empty(tiles, number, buckets + number, filled[number], x, y, log, out);
     free(buckets);
     return status;
 }

@@ -1,69 +1,117 @@
-/* Finding a point's tile, and evaluating the tile's polynomial. */
+/* Finding a point's tile, making the tile's polynomial, and evaluating it. */
 #ifndef MVB_KERNEL_TILES_H
 #define MVB_KERNEL_TILES_H
 
-#include "elementary.h"
+#include "lattice.h"
 
 #define NEAREST_EDGE 1e-100 /* nearer than this, p / w could overflow once scaled */
 
-static void locate(const mvb_grid *grid, mvb_places *places) {
-    vd per_width = v_set(1 / grid->width);
-    for (int at = 0; at < MVB_BATCH; at += 2 * LANES) {
-        vd logs[4], tile[2];
-        vm usable[2];
-        EACH(2) {
-            vd x = v_load(places->u + at + i * LANES), y = v_load(places->v + at + i * LANES);
-            vd high = v_max(x, y), low = v_min(x, y), below_one = v_sub(V_ONE, high);
-            vd middle = v_add(v_shift(high, -0.5), v_shift(low, -0.5)); /* as in mvb_fold */
-            vd excess = v_select(v_lt(low, v_set(0.25)), v_sub(low, below_one), middle);
-            vd w = v_min(low, below_one);
-            vd p = v_abs(excess), q = v_sub(high, low), per_w = v_div(V_ONE, w);
-            usable[i] = m_and(m_and(v_lt(v_set(NEAREST_EDGE), w), v_lt(V_ZERO, x)),
-                              v_lt(V_ZERO, v_min(p, q)));
-            logs[2 * i] = v_mul(v_scale(grid->scale[0], p), per_w);
-            logs[2 * i + 1] = v_mul(v_scale(grid->scale[1], q), per_w);
-            tile[i] = v_add(v_keep(v_le(V_ZERO, excess), V_ONE), v_keep(v_le(y, x), v_set(2.0)));
+MVB_INLINE void locate_each(const mvb_grid *grid, vd *u, vd *v, vd *tile, int n) {
+    vd logs[4];
+    vm usable[2];
+    EACH(n) {
+        vd w, p, q;
+        fold_lanes(u[i], v[i], &w, &p, &q, tile + i);
+        usable[i] = m_and(v_lt(v_set(NEAREST_EDGE), w), v_lt(V_ZERO, v_min(p, q)));
+        vd per_w = v_div(V_ONE, w);
+        logs[2 * i] = v_mul(v_scale(grid->scale[0], p), per_w);
+        logs[2 * i + 1] = v_mul(v_scale(grid->scale[1], q), per_w);
+    }
+    log_each(logs, 2 * n);
+    EACH(n) {
+        for (int axis = 0; axis < 2; axis++) {
+            vd place = v_scale(grid->per_width, logs[2 * i + axis]);
+            vd whole = v_shift(v_shift(place, ROUNDER), -ROUNDER);
+            usable[i] = m_and(usable[i], v_lt(v_abs(whole), v_set(MVB_GRID / 2)));
+            tile[i] = v_fma(tile[i], v_set(MVB_GRID), v_shift(whole, MVB_GRID / 2));
+            (axis ? v : u)[i] = v_sub(place, whole);
         }
-        log_each(logs, 4);
-        EACH(2) {
-            for (int axis = 0; axis < 2; axis++) {
-                vd place = v_mul(logs[2 * i + axis], per_width);
-                vd whole = v_shift(v_shift(place, ROUNDER), -ROUNDER);
-                usable[i] = m_and(usable[i], v_lt(v_abs(whole), v_set(MVB_GRID / 2)));
-                tile[i] = v_fma(tile[i], v_set(MVB_GRID), v_shift(whole, MVB_GRID / 2));
-                v_store((axis ? places->v : places->u) + at + i * LANES, v_sub(place, whole));
-            }
-            vd index = v_shift(v_select(usable[i], tile[i], v_set(MVB_OFF_GRID)), ROUNDER);
-            u_store(places->tile + at + i * LANES, u_and(v_bits(index), u_set(0xffffffff)));
-        }
+        tile[i] = v_shift(v_select(usable[i], tile[i], v_set(MVB_OFF_GRID)), ROUNDER);
     }
 }
 
-/* Replaces u by the polynomial of this total degree in (u, v). Coefficients run from the highest
- * power of u down, and within it from the highest power of v down. Two rows advance together. */
-static void polynomial(const double *coefficients, int degree, int n, double *u, const double *v) {
-    for (int at = 0; at < n; at += GROUP * LANES) {
-        const double *c = coefficients;
-        vd y[GROUP], sum[GROUP], upper[GROUP], lower[GROUP];
-        EACH(GROUP) y[i] = v_load(v + at + i * LANES);
-        EACH(GROUP) sum[i] = v_set(*c);
-        c++;
-        for (int length = 2; length <= degree; length += 2) { /* the degree is even */
-            const double *next = c + length;
-            EACH(GROUP) upper[i] = v_set(c[0]);
-            EACH(GROUP) lower[i] = v_fma(v_set(next[0]), y[i], v_set(next[1]));
-            for (int k = 1; k < length; k++) {
-                EACH(GROUP) upper[i] = v_fma(upper[i], y[i], v_set(c[k]));
-                EACH(GROUP) lower[i] = v_fma(lower[i], y[i], v_set(next[k + 1]));
-            }
-            EACH(GROUP) {
-                vd x = v_load(u + at + i * LANES);
-                sum[i] = v_fma(v_fma(sum[i], x, upper[i]), x, lower[i]);
-            }
-            c = next + length + 1;
-        }
-        EACH(GROUP) v_store(u + at + i * LANES, sum[i]);
+MVB_INLINE vu tile_index(vd tile) { return u_and(v_bits(tile), u_set(0xffffffff)); }
+
+static void locate(const mvb_grid *grid, mvb_places *places) {
+    for (int at = 0; at < MVB_BATCH; at += 2 * LANES) {
+        vd u[2], v[2], tile[2];
+        EACH(2) u[i] = v_load(places->u + at + i * LANES);
+        EACH(2) v[i] = v_load(places->v + at + i * LANES);
+        locate_each(grid, u, v, tile, 2);
+        EACH(2) v_store(places->u + at + i * LANES, u[i]);
+        EACH(2) v_store(places->v + at + i * LANES, v[i]);
+        EACH(2) u_store(places->tile + at + i * LANES, tile_index(tile[i]));
     }
+}
+
+static void locate_one(const mvb_grid *grid, mvb_places *places) {
+    vd u = v_set(places->u[0]), v = v_set(places->v[0]), tile;
+    locate_each(grid, &u, &v, &tile, 1);
+    v_store(places->u, u);
+    v_store(places->v, v);
+    u_store(places->tile, tile_index(tile));
+}
+
+/* out = the sum of factor[k factor_step] rows[k row_step]. */
+static void combine(int count, const double *factor, int factor_step, mvb_row *rows, int row_step,
+                    double *out) {
+    vd sum[MVB_ROW / LANES];
+    EACH(MVB_ROW / LANES) sum[i] = V_ZERO;
+    for (int k = 0; k < count; k++, factor += factor_step)
+        EACH(MVB_ROW / LANES)
+    sum[i] = v_fma(v_set(*factor), v_load(rows[k * row_step] + i * LANES), sum[i]);
+    EACH(MVB_ROW / LANES) v_store(out + i * LANES, sum[i]);
+}
+
+/* Horner's rule in v for each power of u, and then in u. Two powers of u advance together. */
+MVB_INLINE void polynomial_each(const double *coefficients, int degree, double *u, const double *v,
+                                int n) {
+    vd y[GROUP], sum[GROUP], upper[GROUP], lower[GROUP];
+    EACH(n) y[i] = v_load(v + i * LANES);
+    EACH(n) sum[i] = v_set(coefficients[mvb_term(degree, 0)]);
+    for (int row = degree - 2; row >= 0; row -= 2) { /* the degree is even */
+        const double *last = coefficients + mvb_term(row, 0);
+        const double *c = coefficients + mvb_term(row, degree - row - 1);
+        EACH(n) upper[i] = v_set(c[1]);
+        EACH(n) lower[i] = v_fma(v_set(c[MVB_WIDEST]), y[i], v_set(c[0]));
+        while (c != last) {
+            c -= MVB_WIDEST;
+            EACH(n) upper[i] = v_fma(upper[i], y[i], v_set(c[1]));
+            EACH(n) lower[i] = v_fma(lower[i], y[i], v_set(c[0]));
+        }
+        EACH(n) {
+            vd x = v_load(u + i * LANES);
+            sum[i] = v_fma(v_fma(sum[i], x, upper[i]), x, lower[i]);
+        }
+    }
+    EACH(n) v_store(u + i * LANES, sum[i]);
+}
+
+/* The same arithmetic for one point, with the powers of u in the lanes. */
+static double polynomial_at(const double *coefficients, int degree, double u, double v) {
+    double rows[MVB_ROW];
+    for (int row = 0; row <= degree; row += MVB_WIDEST) {
+        vd sum[MVB_WIDEST / LANES];
+        EACH(MVB_WIDEST / LANES) sum[i] = V_ZERO;
+        for (int j = degree - row; j >= 0; j--)
+            EACH(MVB_WIDEST / LANES)
+        sum[i] = v_fma(sum[i], v_set(v), v_load(coefficients + mvb_term(row, j) + i * LANES));
+        EACH(MVB_WIDEST / LANES) v_store(rows + row + i * LANES, sum[i]);
+    }
+    vd sum = v_set(rows[degree]);
+    for (int row = degree - 1; row >= 0; row--)
+        sum = v_fma(sum, v_set(u), v_set(rows[row]));
+    v_store(rows, sum);
+    return rows[0];
+}
+
+/* Replaces u by the polynomial in (u, v). Both are padded to a multiple of MVB_BUCKET. */
+static void polynomial(const double *coefficients, int degree, int n, double *u, const double *v) {
+    int at = 0;
+    for (; n - at > (GROUP * LANES + 3) / 4; at += GROUP * LANES)
+        polynomial_each(coefficients, degree, u + at, v + at, GROUP);
+    for (; at < n; at++)
+        u[at] = polynomial_at(coefficients, degree, u[at], v[at]);
 }
 
 #endif
