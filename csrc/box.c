@@ -2,10 +2,13 @@
  * enters or leaves the box, and where the two cross. */
 #include <math.h>
 
+#include "lattice.h"
 #include "line.h"
 
 #define TOLERANCE 1e-10
 #define DEEPEST 660.0 /* the log of the least distance from an edge that nodes can have */
+/* Nodes in y are rounded, which can keep the rule from settling when two cuts are this close. */
+#define BLURRED 1e-9
 
 typedef struct {
     const mvb_model *model;
@@ -32,6 +35,17 @@ static mvb_status integrand(void *context, mvb_nodes *nodes) {
     return status;
 }
 
+static int is_blurred(const mvb_share cuts[5], const double y[2]) {
+    for (int i = 0; i < 5; i++)
+        for (int j = i + 1; j < 7; j++) {
+            mvb_share other = j < 5 ? cuts[j] : mvb_share_of(y[j - 5]);
+            double gap = fabs(mvb_difference(cuts[i], other));
+            if (gap > 0 && gap < BLURRED * fmin(other.value, other.rest))
+                return 1;
+        }
+    return 0;
+}
+
 static mvb_status probability(const mvb_model *model, const double limits[4], double *out) {
     const double *a = model->alpha;
     box b = {.model = model, .log_floor = -INFINITY, .budget = mvb_density_budget(4, a)};
@@ -40,6 +54,8 @@ static mvb_status probability(const mvb_model *model, const double limits[4], do
     b.y[1] = mvb_share_of(limits[2]);
     mvb_share top = mvb_share_of(limits[3]);
     mvb_share cuts[5] = {b.x[0], b.x[1], mvb_reflect(b.x[0]), mvb_reflect(b.x[1]), {0.5, 0.5}};
+    int blurred = is_blurred(cuts, limits + 2);
+    b.budget /= blurred ? 10 : 1;
     mvb_integral total = MVB_EMPTY_INTEGRAL;
     mvb_status status = MVB_OK;
     while (mvb_difference(top, b.y[1]) > 0) {
@@ -60,13 +76,15 @@ static mvb_status probability(const mvb_model *model, const double limits[4], do
             b.log_floor, &b.budget};
         status |= mvb_integrate(&rule, &total);
     }
-    *out = b.budget < 0 ? NAN : fmin(exp(total.log_value), 1);
-    return status;
+    *out = b.budget < 0 || (status & MVB_NOT_CONVERGED) ? NAN : fmin(exp(total.log_value), 1);
+    return blurred ? status & ~MVB_NOT_CONVERGED : status;
 }
 
 mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, double *out) {
     mvb_status status = MVB_OK;
+    mvb_lattice lattice;
+    mvb_model fixed = mvb_with_lattice(model, &lattice);
     for (size_t i = 0; i < n; i++)
-        status |= probability(model, boxes + 4 * i, out + i);
+        status |= probability(&fixed, boxes + 4 * i, out + i);
     return status;
 }

@@ -111,7 +111,8 @@ mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, m
 /* box.c */
 
 /* The probability of x0 < X < x1, y0 < Y < y1 to its own relative accuracy, by integrating the
- * density. Slower than four cdf values. Rows of `boxes` are x0, x1, y0, y1, within [0, 1]. */
+ * density. Slower than four cdf values. Rows of `boxes` are x0, x1, y0, y1, within [0, 1]. A
+ * failure gives NaN, and no status if a side, or the gap to a diagonal, is near rounding. */
 mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, double *out);
 
 /* trivariate.c */

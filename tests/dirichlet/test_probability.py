@@ -158,3 +158,15 @@ def test_conditional_quantiles_and_broadcasting():
     assert type(D.conditional(0, 0.3).ppf(0.5)) is np.float64
     with pytest.raises(ValueError, match="broadcast"):
         given.rvs(5)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "low", "high"),
+    [
+        ([0, 48.5, 1000, 42.5], [0.103527, 1 - 0.103527], [0.55, 0.948]),
+        ([0.05, 153, 4.4, 0.058], [0.5, 0.25], [0.5 + 1e-14, 0.50000001]),
+    ],
+)
+def test_a_box_that_meets_a_diagonal_within_rounding(alpha, low, high):
+    d = BivariateBeta(alpha)
+    assert 0 <= d.cdf(high, lower_limit=low) <= min(d.cdf(high), 1e-15)

@@ -52,7 +52,7 @@ def _by_corners(model: _core.Model, limits: Array, direct: bool, workers: int) -
     lost = np.flatnonzero((mass < _CANCELLATION * cdf[:, 1, 1]) & direct)
     hard, exact = limits[lost], np.empty(len(lost))
     status |= run_pieces(lambda i, j: model.boxes(hard[i:j], exact[i:j]), len(lost), 1, workers)
-    mass[lost] = exact
+    mass[lost] = np.where(np.isnan(exact), mass[lost], exact)  # which is right in absolute terms
     return np.clip(mass, 0, 1), status
 
 
