@@ -35,8 +35,8 @@ static void log_kernels(const mvb_beta *beta, int n, const double *x, const doub
         logs[1][k] = k < n ? beta->unit[1] * rest[k] : 1;
     }
     for (int k = 0; k < n; k++)
-        out[k] = beta->constant - beta->pivot[0] * (logs[0][k] - 1) -
-                 beta->pivot[1] * (logs[1][k] - 1);
+        out[k] =
+            beta->constant - beta->pivot[0] * (logs[0][k] - 1) - beta->pivot[1] * (logs[1][k] - 1);
     mvb_kernel->log(n, logs[0]);
     mvb_kernel->log(n, logs[1]);
     for (int k = 0; k < n; k++) {

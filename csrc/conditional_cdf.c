@@ -8,10 +8,10 @@
 #include "line.h"
 
 #define TOLERANCE 1e-12
-#define TINY 1e-290       /* a smaller share is known by its log alone */
-#define SHARP_POWER 2.0   /* the search for a quantile is cut at a kink with a lower power */
+#define TINY 1e-290        /* a smaller share is known by its log alone */
+#define SHARP_POWER 2.0    /* the search for a quantile is cut at a kink with a lower power */
 #define CLOSE_ENOUGH 1e-12 /* relative, in the probability at a quantile */
-#define FAST_STEPS 10     /* after so many interpolations, every second step is a bisection */
+#define FAST_STEPS 10      /* after so many interpolations, every second step is a bisection */
 
 /* Along the integral, cell i has the share fixed[i] + moving t of its face, or the same with
  * 1 - t. The first cell is the one that counts towards Y. */
@@ -123,7 +123,7 @@ double mvb_given_cdf(const mvb_given *given, mvb_share x, mvb_share y, mvb_statu
                 {fmax(-below, 0) / size.rest, fmax(-above, 0) / size.rest},
                 w / size.rest,
                 log_w - log(size.rest)}};
-    mvb_rule rule = {integrand, &f, 0, {{0, 0}, {0, 0}}, mvb_tolerance(TOLERANCE, 4, alpha),
+    mvb_rule rule = {integrand, &f,  0, {{0, 0}, {0, 0}}, mvb_tolerance(TOLERANCE, 4, alpha),
                      -INFINITY, NULL};
     rule.end[0] = (mvb_end){above ? log(fabs(above)) - log_w : 0, above > 0 ? 1 : a[0]};
     rule.end[1] = (mvb_end){below ? log(fabs(below)) - log_w : 0,

@@ -8,7 +8,7 @@
 #include "lattice.h"
 
 #define LARGEST_TOTAL 1e290 /* keeps weight * log(cell) finite */
-#define LATTICE_POINTS 16 /* fewer do not pay for making one */
+#define LATTICE_POINTS 16   /* fewer do not pay for making one */
 
 static void check_weights(mvb_model *model, const double alpha[4]) {
     double total = alpha[0] + alpha[1] + alpha[2] + alpha[3];

@@ -58,7 +58,8 @@ static inline int mvb_term(int i, int j) {
 #define MVB_OFF_GRID (4 * MVB_GRID * MVB_GRID)
 #define MVB_BUCKET 32 /* points that a tile evaluates together */
 
-/* Tile (i, j) of a triangle is centred on log(scale[0] p / w) = i / per_width, and so for q and j. */
+/* Tile (i, j) of a triangle is centred on log(scale[0] p / w) = i / per_width, and so for q and j.
+ */
 typedef struct {
     double scale[2], per_width;
 } mvb_grid;

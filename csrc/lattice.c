@@ -114,7 +114,8 @@ mvb_model mvb_with_lattice(const mvb_model *model, mvb_lattice *lattice) {
     double total = lattice->total = a[0] + a[1] + a[2] + a[3], scale = fmax(total, 1);
     lattice->step = choose_step(a, total);
     lattice->trims = fmax(fmax(a[0], a[1]), fmax(a[2], a[3])) > TRIMMED_WEIGHT;
-    /* log(step / B(alpha)), from the general rule's constant, in which cells 2 and 3 stand apart. */
+    /* log(step / B(alpha)), from the general rule's constant, in which cells 2 and 3 stand apart.
+     */
     lattice->constant = model->constant[0] + log(lattice->step) - scale;
     for (int i = 0; i < 4; i++)
         lattice->constant += fmax(a[i], 1);

@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "density.h"
+#include "lattice.h"
 #include "line.h"
 
 #define TOLERANCE 1e-10
@@ -338,8 +339,11 @@ static mvb_status over_range(integration *in, mvb_share low, mvb_share high, mvb
     return status;
 }
 
-mvb_status mvb_posterior_integral(const mvb_posterior *p, const double range[4], int moments,
+mvb_status mvb_posterior_integral(const mvb_posterior *given, const double range[4], int moments,
                                   double log_floor, double out[7]) {
+    mvb_lattice lattice;
+    mvb_posterior fixed = *given, *p = &fixed;
+    fixed.prior = mvb_with_lattice(&given->prior, &lattice);
     integration in = {.p = p, .c = range[0], .rest = range[1], .factors = moments ? MOMENTS : 0};
     double log_trials = 0, size = 1;
     for (int axis = 0; axis < 2; axis++) {

@@ -35,7 +35,8 @@ void mvb_tiles_fill_tables(mvb_tiles *tiles) {
     for (int k = 0; k <= DEGREE; k++)
         for (int j = 0; j <= DEGREE + 1; j++) {
             if (j <= DEGREE)
-                tiles->by_term[k][j] = values[0][k][j] * (j % DEGREE ? 2 : 1) * (k % DEGREE ? 2 : 1);
+                tiles->by_term[k][j] =
+                    values[0][k][j] * (j % DEGREE ? 2 : 1) * (k % DEGREE ? 2 : 1);
             tiles->by_node[j][k] = values[1][k][j] * (j % (DEGREE + 1) ? 2 : 1) * (k ? 2 : 1) *
                                    (0.5 / (DEGREE * (DEGREE + 1)));
         }

@@ -6,6 +6,7 @@
 
 #include "beta.h"
 #include "density.h"
+#include "lattice.h"
 #include "quadrature.h"
 
 #define TOLERANCE 2e-9
@@ -169,11 +170,13 @@ mvb_status mvb_trivariate_logpdf(const double table[8], const double given[3], d
         point[axis] = fmin(given[axis], 1 - given[axis]);
     }
     convolution c = {.scale = {point[2], 1 - point[2]}, .point = {point[0], point[1]}, .power = 1};
+    mvb_lattice lattice[2];
     for (int face = 0; face < 2; face++) {
         double alpha[4];
         for (int i = 0; i < 4; i++)
             total[face] += alpha[i] = table[(7 - 2 * i - face) ^ flip];
         mvb_model_init(c.face + face, alpha);
+        c.face[face] = mvb_with_lattice(c.face + face, lattice + face);
         c.power = fmin(c.power, least_power(c.face + face));
         c.high[face] = fmin(point[2], point[face]);
     }

@@ -20,7 +20,8 @@
 #define LEAST_SIZE 1e-290 /* of w, p and q */
 #define WAITING 1024      /* vectors of nodes that are listed before they are summed */
 
-/* A batch of points. The first index is the end: a, c and P belong to t = 0, and b, e and Q to 1. */
+/* A batch of points. The first index is the end: a, c and P belong to t = 0, and b, e and Q to 1.
+ */
 typedef struct {
     double weight[2][MVB_BATCH], power[2][MVB_BATCH], share[2][MVB_BATCH];
     double gauss[2][MVB_BATCH], negligible[2][MVB_BATCH];
@@ -235,7 +236,8 @@ MVB_INLINE uint64_t sum_lattice(const mvb_model *model, const mvb_folded *at, in
                                 mvb_values *out) {
     sides s;
     totals sum;
-    stretch middles[WAITING + MVB_LATTICE + GROUP], tails[(2 * MVB_BATCH + 1) * MVB_TAIL / LANES + GROUP];
+    stretch middles[WAITING + MVB_LATTICE + GROUP],
+        tails[(2 * MVB_BATCH + 1) * MVB_TAIL / LANES + GROUP];
     uint64_t left = 0;
     int waiting = 0, ends = 0;
     find_cuts(model, at, &s);
@@ -300,16 +302,17 @@ MVB_INLINE void factor_row(const double *share, double near, double far, double 
 }
 
 /* Nodes that serve every point between the corners, and both factors of the integrand there. */
-static int lattice_factors(const mvb_model *model, const mvb_folded *corners,
-                           const double *shares, mvb_row *near, mvb_row *far) {
+static int lattice_factors(const mvb_model *model, const mvb_folded *corners, const double *shares,
+                           mvb_row *near, mvb_row *far) {
     const mvb_lattice *lattice = model->lattice;
     mvb_cut cut[2] = {{-MVB_LATTICE, -MVB_LATTICE}, {-MVB_LATTICE, -MVB_LATTICE}};
     mvb_window window;
     sides s;
     find_cuts(model, corners, &s);
     for (int k = 0; k < corners->count; k++)
-        EACH(2) cut[i] = (mvb_cut){fmax(cut[i].gauss, s.gauss[i][k]),
-                                   fmax(cut[i].negligible, s.negligible[i][k])};
+        EACH(2)
+    cut[i] =
+        (mvb_cut){fmax(cut[i].gauss, s.gauss[i][k]), fmax(cut[i].negligible, s.negligible[i][k])};
     if (!mvb_choose_window(cut, 1, &window) ||
         window.last - window.first + 2 * MVB_TAIL > MVB_MOST_FACTORS)
         return 0;
@@ -319,7 +322,8 @@ static int lattice_factors(const mvb_model *model, const mvb_folded *corners,
     for (int side = 0; side < 2; side++) {
         if (!window.tail[side])
             continue;
-        const mvb_tail *tail = lattice->tail + model->tail[mvb_cell((int)corners->triangle[0], side)];
+        const mvb_tail *tail =
+            lattice->tail + model->tail[mvb_cell((int)corners->triangle[0], side)];
         int j = side ? MVB_LATTICE - window.last : window.first - 1;
         for (int k = 0; k < MVB_TAIL; k += LANES, count += LANES) {
             vd x = v_scale(lattice->odds[j], v_load(tail->node + k));

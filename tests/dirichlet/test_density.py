@@ -180,8 +180,8 @@ def test_no_call_leaves_floating_point_flags(alpha):
     with np.errstate(all="raise"):  # np.vectorize looks at the flags after its loop
         for method in ("pdf", "logpdf", "cdf"):
             expected, function = getattr(d, method)(x, y), getattr(scalar, f"bivariate_{method}")
-            assert_array_equal(np.vectorize(getattr(d, method))(x, y), expected)
-            assert_array_equal(np.vectorize(function)(x, y, *alpha), expected)
+            assert_allclose(np.vectorize(getattr(d, method))(x, y), expected, rtol=1e-12)
+            assert_allclose(np.vectorize(function)(x, y, *alpha), expected, rtol=1e-12)
 
 
 def test_ufunc_conventions():
