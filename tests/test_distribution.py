@@ -92,13 +92,24 @@ class TestConformance:
         assert d.rvs(2, np.random.RandomState(0)).shape == (2, 2)
 
     def test_value_semantics(self, d):
-        assert pickle.loads(pickle.dumps(d)) == eval(repr(d)) == d
-        assert len({d, eval(repr(d)), OlkinLiu(9, 9, 9)}) == 2
+        rebuilt = eval(repr(d), {type(d).__name__: type(d)})
+        assert pickle.loads(pickle.dumps(d)) == rebuilt == d
+        assert len({d, rebuilt, OlkinLiu(9, 9, 9)}) == 2
         with pytest.raises(AttributeError, match="immutable"):
             d.dim = 3
 
     def test_plot(self, d):
         assert len(d.plot(d.rvs(20, 0)).get_legend().get_texts()) == 5
+
+
+FAMILIES = [getattr(mvbeta.families, name) for name in mvbeta.families.__all__]
+
+
+@pytest.mark.parametrize("family", [f for f in FAMILIES if hasattr(f, "from_correlation")])
+def test_strong_correlations_are_those_of_the_draws(family):
+    for end in family.correlation_range(MARGINALS):
+        draws = family.from_correlation(MARGINALS, 0.9 * end).rvs(40_000, 0)
+        assert np.corrcoef(draws.T)[0, 1] == pytest.approx(0.9 * end, abs=0.02)
 
 
 def test_every_family_is_exported():

@@ -22,8 +22,9 @@ def penalty(fit: LikelihoodFit) -> float:
 
 d = BivariateBeta([4, 2, 1, 3])
 x = assert_type(d.rvs(np.int64(5), np.int64(1)), Array)
-assert_type(d.pdf(0.3, 0.4), np.float64)
-assert_type(d.cdf(x, lower_limit=[0, 0]), Array)
+height: float = d.pdf([0.3, 0.4], workers=np.int64(2))
+masses: Array = d.cdf(x, lower_limit=[0, 0])
+assert_type(Plackett(np.ones((2, 2)), 3).corr(), Array)
 assert_type(d.marginal([1, 0]), MultivariateBeta)
 
 fit = assert_type(BivariateBeta.fit(x, resolution=0.01), LikelihoodFit[BivariateBeta])

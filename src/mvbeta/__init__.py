@@ -1,4 +1,8 @@
-"""The Olkin-Trikalinos beta distribution: correlated proportions with beta marginals."""
+"""The Olkin-Trikalinos beta distribution: correlated proportions with beta marginals.
+
+Start with `BivariateBeta` for two proportions and `MultivariateBeta` for more. `families` has other
+constructions, and `compare` ranks them all on data.
+"""
 
 import sys
 

@@ -19,7 +19,6 @@ from typing import (
     Self,
     SupportsIndex,
     TypeVar,
-    overload,
 )
 
 import numpy as np
@@ -38,7 +37,6 @@ _NEAR_EDGE = (1e-40, 1e-80)  # the density at these two distances shows where it
 _LEVEL = 1e-7  # a change in the log density between them that counts as none
 
 Topic = Literal["density", "cdf", "moments"]
-Given = ArrayLike | None
 Draws = TypeVar("Draws")
 
 
@@ -65,7 +63,12 @@ class Variate(Stored, Generic[Draws]):
         raise NotImplementedError
 
     def rvs(
-        self, size: Size = 1, random_state: Seed = None, *, rng: Seed = None, workers: int = 1
+        self,
+        size: Size = 1,
+        random_state: Seed = None,
+        *,
+        rng: Seed = None,
+        workers: SupportsIndex = 1,
     ) -> Draws:
         """Exact, independent random draws.
 
@@ -186,17 +189,17 @@ class Continuous(Joint[Array]):
     def _log_density(self, columns: Columns, workers: int) -> Array:
         raise NotImplementedError
 
-    def _density(self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: int) -> Values:
+    def _density(
+        self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: SupportsIndex
+    ) -> Values:
         logs = self._log_density(
             _values.as_columns(x, y, self.dim), _resources.as_workers(workers)
         )[()]
         return logs if log else from_log(logs)
 
-    @overload
-    def pdf(self, x: float, y: float, *, workers: int = 1) -> np.float64: ...
-    @overload
-    def pdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Array: ...
-    def pdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
+    def pdf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
+    ) -> Values:
         """The density. For more than three variables, use `pdf_estimate`.
 
         Parameters
@@ -219,11 +222,9 @@ class Continuous(Joint[Array]):
         """
         return self._density(x, y, False, workers)
 
-    @overload
-    def logpdf(self, x: float, y: float, *, workers: int = 1) -> np.float64: ...
-    @overload
-    def logpdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Array: ...
-    def logpdf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
+    def logpdf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
+    ) -> Values:
         """The log density, accurate also where `pdf` underflows.
 
         Parameters
@@ -381,19 +382,13 @@ class Distribution(Continuous):
                 raise ValueError(f"cannot draw from {self!r}: its shapes are too near 0")
         return out.reshape(*shape, 2)
 
-    @overload
-    def cdf(self, x: float, y: float, *, workers: int = 1) -> np.float64: ...
-    @overload
-    def cdf(
-        self, x: ArrayLike, y: Given = None, *, lower_limit: Given = None, workers: int = 1
-    ) -> Array: ...
     def cdf(
         self,
         x: ArrayLike,
         y: ArrayLike | None = None,
         *,
         lower_limit: ArrayLike | None = None,
-        workers: int = 1,
+        workers: SupportsIndex = 1,
     ) -> Values:
         """P(X <= x, Y <= y), or the probability of a box. Beyond k = 2, use `cdf_estimate`.
 
@@ -423,11 +418,7 @@ class Distribution(Continuous):
             return self._below(pair, threads)[()]
         return self._boxes(_values.as_boxes(np.stack(pair, axis=-1), lower_limit), threads)[()]
 
-    @overload
-    def sf(self, x: float, y: float, *, workers: int = 1) -> np.float64: ...
-    @overload
-    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Array: ...
-    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: int = 1) -> Values:
+    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Values:
         """P(X > x, Y > y), which is not 1 - cdf. It is for k = 2.
 
         Parameters

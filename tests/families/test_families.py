@@ -217,3 +217,32 @@ def test_a_new_copula_with_closed_ends_gets_its_own_correlation_there():
         _correlation_at = vars(FGM.__base__)["_correlation_at"]
 
     assert ByIntegration.correlation_range([(1, 1), (1, 1)]) == pytest.approx((-1 / 3, 1 / 3))
+
+
+def test_a_new_copula_may_have_unequal_tails_and_an_unbounded_parameter(rng):
+    class Skewed(FGM):
+        _reflects = False
+
+        @classmethod
+        def _copula(cls, dependence, u, v):
+            return u.value * v.value / (1 - dependence * u.rest * v.rest)
+
+    d = Skewed([(1, 1), (1, 1)], 0.5)
+    assert d.sf(0.2, 0.3) == pytest.approx(0.5 + 0.06 / 0.72, abs=1e-14)
+
+    class Unbounded(FGM):
+        def __mvbeta_traits__(self):
+            return super().__mvbeta_traits__()._replace(limits=[(-np.inf, np.inf)] * 5)
+
+    fit = Unbounded.fit(FGM(MARGINALS, 0.2).rvs(300, rng))
+    assert_allclose(fit.confidence_interval().high, fit.params + 1.959964 * fit.stderr, rtol=1e-6)
+
+
+def test_a_copula_that_overflows_gives_no_correlation():
+    class Careless(Plackett):
+        @classmethod
+        def _copula(cls, dependence, u, v):
+            return np.where(u.rest < 1e-9, np.inf, u.value * v.value)
+
+    with pytest.raises(ValueError, match="not finite"):
+        Careless(MARGINALS, 2).corr()

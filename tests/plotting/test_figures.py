@@ -32,3 +32,9 @@ def test_fits_and_pair_grids(midwest):
     assert len(MultivariateBeta.fit(midwest).plot().axes) == 9
     with pytest.raises(ValueError, match="marginal"):
         MultivariateBeta(np.ones(512)).plot()
+
+
+def test_mass_along_one_edge_has_one_contour_a_level():
+    ax = BivariateBeta([2, 998, 3, 1000]).plot(masses=[0.99])
+    paths = [path for bands in ax.collections for path in bands.get_paths()]
+    assert sum(len(path.to_polygons()) for path in paths) == 1

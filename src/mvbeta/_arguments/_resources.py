@@ -12,6 +12,7 @@ import re
 import time
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _PROCESS = Path("/proc/self")
 _UNKNOWN_MEMORY = 2**40  # bytes; for Windows, where too large an allocation fails at once
 
 
-def as_workers(workers: int) -> int:
+def as_workers(workers: SupportsIndex) -> int:
     """The number of threads; -1 is every core that the process may use."""
     count = as_integer(workers, "workers", -1)
     if count == 0:

@@ -64,7 +64,9 @@ class BivariateBeta(MultivariateBeta):
         ridges = [(0, 1) if 1 in cells else (1, 0) for cells in _mode.infinite_ridges(self._alpha)]
         return super().__mvbeta_traits__()._replace(ridges=ridges)
 
-    def _density(self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: int) -> Values:
+    def _density(
+        self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: SupportsIndex
+    ) -> Values:
         if isinstance(x, float) and isinstance(y, float) and workers == 1:
             return self._density_model.density_at(x, y, log)
         x, y = _values.as_columns(x, y)

@@ -180,14 +180,19 @@ class CellSums(Distribution):
         _core.report(status, _trivariate.ASSURED)
         return out.reshape(points.shape[:-1])
 
-    def _estimate(self, points: ArrayLike, cdf: bool, n: int, generator: Any) -> Estimate:
+    def _estimate(self, points: ArrayLike, cdf: bool, n: SupportsIndex, generator: Any) -> Estimate:
         array = np.asarray(_values.as_points(points, self.dim), dtype=float)
         count = _values.as_integer(n, "n", _monte_carlo.REPLICATES)
         _resources.require_memory(4 * count, f"n={count}", "average several smaller estimates")
         return _monte_carlo.estimate(*self._used, array, cdf, count, generator)
 
     def pdf_estimate(
-        self, points: ArrayLike, random_state: Seed = None, *, n: int = 4096, rng: Seed = None
+        self,
+        points: ArrayLike,
+        random_state: Seed = None,
+        *,
+        n: SupportsIndex = 4096,
+        rng: Seed = None,
     ) -> Estimate:
         """An unbiased Monte Carlo estimate of the density, for any k.
 
@@ -214,7 +219,12 @@ class CellSums(Distribution):
         return self._estimate(points, False, n, _values.as_generator(random_state, rng))
 
     def cdf_estimate(
-        self, points: ArrayLike, random_state: Seed = None, *, n: int = 16384, rng: Seed = None
+        self,
+        points: ArrayLike,
+        random_state: Seed = None,
+        *,
+        n: SupportsIndex = 16384,
+        rng: Seed = None,
     ) -> Estimate:
         """An unbiased Monte Carlo estimate of the cdf, for any k.
 

@@ -23,7 +23,6 @@ from mvbeta._numerics import from_log, inside_unit, map_points
 from mvbeta._types import Array, Bits, Columns, Values
 
 
-
 class Conditional(Variate[Values], Generic[Sums]):
     """The other k - 1 components, in their order. Results have the shape of `value` in front.
 
@@ -147,7 +146,7 @@ class BivariateConditional(Conditional[Sums]):
                 out[there] = getattr(checked_beta, method)(y[there], a, b)
         return out[()]
 
-    def logpdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+    def logpdf(self, y: ArrayLike, *, workers: SupportsIndex = 1) -> Values:
         """The log of the conditional density.
 
         Parameters
@@ -174,7 +173,7 @@ class BivariateConditional(Conditional[Sums]):
         )
         return self._fill_ends("logpdf", z, y, out)
 
-    def pdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+    def pdf(self, y: ArrayLike, *, workers: SupportsIndex = 1) -> Values:
         """The conditional density.
 
         Parameters
@@ -196,16 +195,16 @@ class BivariateConditional(Conditional[Sums]):
         """
         return from_log(self.logpdf(y, workers=workers))
 
-    def _apply(self, function: Callable[..., int], pair: Columns, workers: int) -> Array:
+    def _apply(self, function: Callable[..., int], pair: Columns, workers: SupportsIndex) -> Array:
         threads = _resources.as_workers(workers)
         return _probability.reported(map_points(function, pair, _probability.PIECE, threads))
 
-    def _probability(self, y: ArrayLike, upper: bool, workers: int) -> Values:
+    def _probability(self, y: ArrayLike, upper: bool, workers: SupportsIndex) -> Values:
         z, y = self._with_value(y)
         out = self._apply(partial(self._model.conditional_cdf, upper), (z, y), workers)
         return self._fill_ends("sf" if upper else "cdf", z, y, out)
 
-    def cdf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+    def cdf(self, y: ArrayLike, *, workers: SupportsIndex = 1) -> Values:
         """The conditional probability of at most y.
 
         Parameters
@@ -227,7 +226,7 @@ class BivariateConditional(Conditional[Sums]):
         """
         return self._probability(y, False, workers)
 
-    def sf(self, y: ArrayLike, *, workers: int = 1) -> Values:
+    def sf(self, y: ArrayLike, *, workers: SupportsIndex = 1) -> Values:
         """The conditional probability of more than y, accurate also where it is small.
 
         Parameters
@@ -249,7 +248,7 @@ class BivariateConditional(Conditional[Sums]):
         """
         return self._probability(y, True, workers)
 
-    def ppf(self, q: ArrayLike, *, workers: int = 1) -> Values:
+    def ppf(self, q: ArrayLike, *, workers: SupportsIndex = 1) -> Values:
         """The conditional quantile; NaN for q outside [0, 1].
 
         Parameters

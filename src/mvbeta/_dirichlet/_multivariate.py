@@ -160,7 +160,7 @@ class MultivariateBeta(CellSums):
         confidence: float = 0.95,
         random_state: Seed = None,
         *,
-        n: int = 200_000,
+        n: SupportsIndex = 200_000,
         rng: Seed = None,
     ) -> Interval:
         """Credible intervals that hold all components at once, with equal tails.

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, cast
+from typing import Any, Generic, NamedTuple, SupportsIndex, cast
 
 import numpy as np
 import scipy
@@ -37,6 +37,9 @@ class GoodnessOfFit(NamedTuple):
     statistic: float
     pvalue: float
     null_distribution: Array
+
+    def __repr__(self) -> str:
+        return f"GoodnessOfFit(statistic={self.statistic:.6g}, pvalue={self.pvalue:.4g})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,7 +96,7 @@ class SampleFit(Fit[D]):
         return self.dist.fit(sample, "mm", weights=weights).dist
 
     def goodness_of_fit(
-        self, n_mc_samples: int = 499, random_state: Seed = None, *, rng: Seed = None
+        self, n_mc_samples: SupportsIndex = 499, random_state: Seed = None, *, rng: Seed = None
     ) -> GoodnessOfFit:
         """Test the family against the data, by simulating and refitting.
 
@@ -175,7 +178,7 @@ class MomentFit(SampleFit[D]):
         self,
         confidence_level: float = 0.95,
         *,
-        n_resamples: int = 1999,
+        n_resamples: SupportsIndex = 1999,
         random_state: Seed = None,
         rng: Seed = None,
     ) -> Interval:
@@ -296,6 +299,7 @@ class MaximumFit(Fit[D]):
             limits = least + above * (1 + crowding) / (1 / factor + crowding)
             # With a standard error above the estimate, the log scale would explode.
             limits[1] = np.minimum(limits[1], estimate + z * (1 + z) * self.stderr)
+            limits = np.where(least > -math.inf, limits, estimate + signs * z * self.stderr)
             reach = signs * -math.log1p(-level) / abs(self.edge_slope)
         on_edge = np.clip(estimate + reach, least, most)
         return Interval(*np.where(np.isnan(self.edge_slope), limits, on_edge))

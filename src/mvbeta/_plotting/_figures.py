@@ -49,9 +49,18 @@ def _meshes(draws: Array, detail: int) -> list[tuple[Array, Array]]:
     """A mesh for each triangle, whose lines follow the diagonals, so that ridges stay sharp."""
     x, y = draws.T
     edge = np.minimum(draws, 1 - draws).min(axis=1)
+    ratios = np.log(abs(np.array([x + y - 1, x - y])) + 1e-300) - np.log(edge)
+    # Mass along one edge is a thin strip across such lines, and has no ridge to follow.
+    if np.std(ratios[0] - ratios[1]) < 0.5 * np.std(ratios[0]):
+        low, high = np.quantile(draws, [0, 1], axis=0)
+        even = np.linspace(
+            np.maximum(1.3 * low - 0.3 * high, 1e-9 * low), 1.3 * high - 0.3 * low, detail
+        )
+        ticks = np.vstack([even, np.quantile(draws, np.linspace(0, 1, detail), axis=0)])
+        x, y = np.meshgrid(*map(np.unique, np.minimum(ticks, 1 - 1e-12).T))
+        return [(x, y)]
     axes = []
-    for distance in (abs(x + y - 1), abs(x - y)):
-        logs = np.clip(np.log(distance + 1e-300) - np.log(edge), -_NEAREST, _NEAREST)
+    for logs in np.clip(ratios, -_NEAREST, _NEAREST):
         room = 0.3 * np.ptp(logs)
         fine = np.linspace(logs.min() - room, logs.max() + room, detail // 2)
         where = np.quantile(logs, np.linspace(0, 1, detail))

@@ -1,4 +1,4 @@
-"""Other bivariate distributions for proportions, with the methods of `BivariateBeta`."""
+"""Other bivariate distributions for proportions, on the base `mvbeta.Distribution`."""
 
 from mvbeta.families._arnold_ng import ArnoldNg
 from mvbeta.families._fgm import FGM

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, Self
 
@@ -22,7 +22,7 @@ _SHAPES = 1e-3, 1e8  # the stated range
 _SLACK = 1e-12  # rounding may put a request this far outside its range
 
 
-def _as_betas(marginals: Sequence[Any]) -> Betas:
+def _as_betas(marginals: Iterable[Any]) -> Betas:
     def shapes(item: Any) -> Any:
         if getattr(getattr(item, "dist", None), "name", None) == "beta":
             named = dict(zip(("a", "b", "loc", "scale"), item.args, strict=False)) | item.kwds
@@ -72,10 +72,11 @@ class Coupled(Distribution, ABC):
 
     _name: ClassVar[str]  # of the parameter
     _closed: ClassVar[bool] = True  # whether the ends of its range are allowed
+    _reflects: ClassVar[bool] = True  # whether `_quadrant` of the complements is the sf
     _betas: Betas
     _dependence: float
 
-    def _join(self, marginals: Sequence[Any], dependence: float) -> None:
+    def _join(self, marginals: Iterable[Any], dependence: float) -> None:
         betas, value = _as_betas(marginals), _values.as_number(dependence, self._name) + 0.0
         low, high = self._at_strength(betas, -1), self._at_strength(betas, 1)
         if not (low <= value <= high if self._closed else low < value < high):
@@ -145,6 +146,8 @@ class Coupled(Distribution, ABC):
         return np.where(np.min([*u, *v], axis=0) > 0, np.clip(found, 0, most), most)
 
     def _above(self, pair: Columns, workers: int) -> Array:
+        if not self._reflects:
+            return super()._above(pair, workers)
         return self._map(self._sf_anywhere, pair, workers)
 
     def _correlation(self) -> float:
@@ -155,7 +158,7 @@ class Coupled(Distribution, ABC):
         return cls(betas, cls._at_strength(betas, strength))  # type: ignore[call-arg]
 
     @classmethod
-    def correlation_range(cls, marginals: Sequence[Any]) -> tuple[float, float]:
+    def correlation_range(cls, marginals: Iterable[Any]) -> tuple[float, float]:
         """The lowest and highest Pearson correlation of this family with these marginals.
 
         Parameters
@@ -180,7 +183,7 @@ class Coupled(Distribution, ABC):
         return low, high
 
     @classmethod
-    def from_correlation(cls, marginals: Sequence[Any], corr: float) -> Self:
+    def from_correlation(cls, marginals: Iterable[Any], corr: float) -> Self:
         """The member with these marginals and this Pearson correlation.
 
         Parameters

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class FGM(Copula):
     _name = "theta"
     theta: float
 
-    def __init__(self, marginals: Sequence[Any], theta: float) -> None:
+    def __init__(self, marginals: Iterable[Any], theta: float) -> None:
         self._join(marginals, theta)
 
     @classmethod

@@ -1,7 +1,7 @@
 """The Gaussian copula."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ class GaussianCopula(Copula):
     _closed = False
     rho: float
 
-    def __init__(self, marginals: Sequence[Any], rho: float) -> None:
+    def __init__(self, marginals: Iterable[Any], rho: float) -> None:
         self._join(marginals, rho)
 
     def _ranges(self, topic: Topic) -> list[Range]:

@@ -70,7 +70,10 @@ def correlation(
     for step in _STEPS:
         with np.errstate(all="ignore"):
             u, v, weights = _nodes(first, second, rising, step)
-            corr = float(np.clip((weights * (copula(u, v) - u.value * v.value)).sum(), -1, 1))
+            total = float((weights * (copula(u, v) - u.value * v.value)).sum())
+        if not math.isfinite(total):
+            raise ValueError("cannot find the correlation: the copula is not finite in the tails")
+        corr = min(max(total, -1.0), 1.0)
         if abs(corr - before) <= _AGREEMENT:
             return corr
         before = corr

@@ -1,7 +1,7 @@
 """The Plackett family."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ class Plackett(Copula):
     _closed = False
     theta: float
 
-    def __init__(self, marginals: Sequence[Any], theta: float) -> None:
+    def __init__(self, marginals: Iterable[Any], theta: float) -> None:
         self._join(marginals, theta)
 
     @classmethod

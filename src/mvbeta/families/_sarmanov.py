@@ -1,6 +1,6 @@
 """The Sarmanov family."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -34,7 +34,7 @@ class Sarmanov(Coupled):
     _name = "omega"
     omega: float
 
-    def __init__(self, marginals: Sequence[Any], omega: float) -> None:
+    def __init__(self, marginals: Iterable[Any], omega: float) -> None:
         self._join(marginals, omega)
 
     @staticmethod
