@@ -67,6 +67,8 @@ void mvb_model_condition(mvb_model *model, int axis);
 
 typedef struct mvb_tiles mvb_tiles;
 
+#define MVB_FEWEST_TILED 2200
+
 /* Plan from every step-th of n points; 0 means that tiles would not pay. */
 size_t mvb_tiles_sample_step(const mvb_model *model, size_t n);
 mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, mvb_column x,

@@ -9,12 +9,11 @@
 #define WIDEST_TILE 1.8 /* in log units: wider ones begin to miss the tolerance at this degree */
 #define SAMPLES 16384   /* the most points looked at to plan */
 #define LEAST_STEP 7
-#define FEWEST_POINTS 2200
 #define LATTICE_PRICE 90 /* what a tile costs with a lattice, in the points that it saves */
 #define MAX_TILES 1536   /* 4.4 MB, and 1.2 MB more for each thread */
 
 size_t mvb_tiles_sample_step(const mvb_model *model, size_t n) {
-    if (n < FEWEST_POINTS || model->zeros || model->status)
+    if (n < MVB_FEWEST_TILED || model->zeros > 1 || model->status)
         return 0;
     /* A step that shares a factor with the row length of a regular grid would see few columns. */
     size_t step = n / SAMPLES + 1;

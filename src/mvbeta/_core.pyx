@@ -8,8 +8,9 @@ import numpy as np
 
 from mvbeta._errors import AccuracyWarning, warn
 
+cimport cython
 cimport numpy as cnp
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport uint8_t, uint64_t, uintptr_t
 
 cnp.import_array()
 cnp.import_ufunc()

@@ -1,36 +1,125 @@
-"""Lets Numba compile calls to the scalar functions. Numba finds this through an entry point."""
+"""Lets Numba compile calls to the scalar functions, and to a `BivariateBeta`'s methods.
+
+Only Numba imports this, through an entry point.
+"""
 
 from typing import Any
+
+from llvmlite.binding import add_symbol
+from numba import extending, types
+from numba.core import cgutils, imputils
 
 import mvbeta
 from mvbeta import scalar
 
+_METHODS = "pdf", "logpdf", "cdf"  # in the order of the core's kinds
+_CONSTANTS: list[scalar.Evaluator] = []  # compiled code refers to these, and is never freed
 
-def _register(name: str) -> None:
-    from llvmlite.binding import add_symbol
-    from numba import extending, types
 
+class BivariateBetaType(types.Type):  # type: ignore[misc]
+    """Numba's caches name this class."""
+
+
+class _Layout(extending.models.StructModel):  # type: ignore[misc]
+    """A counted reference to an `Evaluator`, which keeps the address of the tables valid."""
+
+    def __init__(self, manager: Any, kind: Any) -> None:
+        counted = types.MemInfoPointer(types.voidptr)
+        fields = [("meminfo", counted), ("evaluator", types.pyobject), ("address", types.uintp)]
+        super().__init__(manager, kind, fields)
+
+
+_DISTRIBUTION = BivariateBetaType("BivariateBeta")
+
+
+def _unbox(kind: Any, dist: Any, c: Any) -> Any:
+    made, python = cgutils.create_struct_proxy(kind)(c.context, c.builder), c.pyapi
+    module = python.import_module(c.context.insert_const_string(c.builder.module, scalar.__name__))
+    evaluator = python.call_method(module, "Evaluator", (dist,))
+    python.decref(module)
+    failed = cgutils.is_null(c.builder, evaluator)
+    with c.builder.if_then(c.builder.not_(failed)):
+        address = python.object_getattr_string(evaluator, "_address")
+        pointer = python.long_as_voidptr(address)
+        made.meminfo = python.nrt_meminfo_new_from_pyobject(pointer, evaluator)
+        made.evaluator, made.address = evaluator, c.builder.ptrtoint(pointer, cgutils.intp_t)
+        python.decref(address)
+        python.decref(evaluator)
+    return extending.NativeValue(made._getvalue(), is_error=failed)
+
+
+def _box(kind: Any, value: Any, c: Any) -> Any:
+    given = cgutils.create_struct_proxy(kind)(c.context, c.builder, value=value)
+    dist = c.pyapi.object_getattr_string(given.evaluator, "dist")
+    c.context.nrt.decref(c.builder, kind, value)
+    return dist
+
+
+def _constant(context: Any, builder: Any, kind: Any, dist: Any) -> Any:
+    _CONSTANTS.append(evaluator := scalar.Evaluator(dist))
+    made = cgutils.create_struct_proxy(kind)(context, builder)
+    # Declaring the addresses as dynamic stops Numba from caching the function.
+    made.evaluator = context.add_dynamic_addr(builder, id(evaluator), info="mvbeta")
+    pointer = context.add_dynamic_addr(builder, evaluator._address, info="mvbeta")
+    made.address = builder.ptrtoint(pointer, cgutils.intp_t)
+    return made._getvalue()
+
+
+def _external(module: str, name: str, signature: Any) -> Any:
     # Going by a symbol, not an address, lets Numba cache what it compiles.
-    add_symbol(f"mvbeta_{name}", extending.get_cython_function_address("mvbeta.scalar", name))
+    add_symbol(f"mvbeta_{name}", extending.get_cython_function_address(module, name))
+    return types.ExternalFunction(f"mvbeta_{name}", signature)
+
+
+def _are_numbers(*kinds: Any) -> bool:
+    return all(isinstance(kind, types.Float | types.Integer) for kind in kinds)
+
+
+def _register_function(name: str) -> None:
     # Cython gives a cpdef function one more argument, which only methods use.
-    compiled = types.ExternalFunction(
-        f"mvbeta_{name}", types.float64(*[types.float64] * 6, types.intc)
-    )
+    compiled = _external("mvbeta.scalar", name, types.float64(*[types.float64] * 6, types.intc))
 
     def choose(x: Any, y: Any, a11: Any, a10: Any, a01: Any, a00: Any) -> Any:
-        if not all(isinstance(n, types.Float | types.Integer) for n in (x, y, a11, a10, a01, a00)):
-            return None
-
         def call(x: Any, y: Any, a11: Any, a10: Any, a01: Any, a00: Any) -> Any:
             return compiled(x, y, a11, a10, a01, a00, 0)
 
-        return call
+        return call if _are_numbers(x, y, a11, a10, a01, a00) else None
 
     for module in (mvbeta, scalar):
         extending.overload(getattr(module, name))(choose)
 
 
+def _register_method(kind: int, name: str) -> None:
+    signature = types.float64(types.uintp, types.intc, types.float64, types.float64)
+    compiled = _external("mvbeta._core", "law_at", signature)
+
+    def choose(dist: Any, x: Any, y: Any) -> Any:
+        def call(dist: Any, x: Any, y: Any) -> Any:
+            value = compiled(dist._address, kind, x, y)
+            _keep_alive(dist)
+            return value
+
+        return call if _are_numbers(x, y) else None
+
+    extending.overload_method(BivariateBetaType, name, inline="always")(choose)
+
+
+def _use(typing_context: Any, dist: Any) -> Any:
+    return types.none(dist), lambda context, *_: context.get_dummy_value()
+
+
+# Numba drops a reference after its last use, which must not come before the call has ended.
+_keep_alive = extending.intrinsic(_use)
+
+
 def register() -> None:
-    """Register the three functions, under both of their names."""
-    for name in ("bivariate_pdf", "bivariate_logpdf", "bivariate_cdf"):
-        _register(name)
+    """Register the three functions under both of their names, and the distribution."""
+    extending.typeof_impl.register(mvbeta.BivariateBeta)(lambda *_: _DISTRIBUTION)
+    extending.register_model(BivariateBetaType)(_Layout)
+    extending.make_attribute_wrapper(BivariateBetaType, "address", "_address")
+    extending.unbox(BivariateBetaType)(_unbox)
+    extending.box(BivariateBetaType)(_box)
+    imputils.lower_constant(BivariateBetaType)(_constant)
+    for kind, name in enumerate(_METHODS):
+        _register_function(f"bivariate_{name}")
+        _register_method(kind, name)

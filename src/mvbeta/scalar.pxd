@@ -11,3 +11,14 @@ cpdef double bivariate_logpdf(
 cpdef double bivariate_cdf(
     double x, double y, double a11, double a10, double a01, double a00
 ) noexcept nogil
+
+
+# One BivariateBeta, tabulated or not, which this keeps alive. Any number of threads may share it.
+cdef class Evaluator:
+    cdef readonly object dist
+    cdef object _model
+    cdef readonly size_t _address
+
+    cdef double pdf(self, double x, double y) noexcept nogil
+    cdef double logpdf(self, double x, double y) noexcept nogil
+    cdef double cdf(self, double x, double y) noexcept nogil

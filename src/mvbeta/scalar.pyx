@@ -4,7 +4,9 @@
 Where accuracy is not assured they take the GIL to warn, and give NaN if that warning is an error.
 """
 
-from mvbeta._core cimport CDF, LOGPDF, PDF, at_one_point
+from mvbeta._core import Model
+
+from mvbeta._core cimport CDF, LOGPDF, PDF, at_one_point, law_at
 
 
 cpdef double bivariate_pdf(
@@ -29,3 +31,37 @@ cpdef double bivariate_cdf(
     """The cumulative distribution function."""
     cdef double[6] numbers = [x, y, a11, a10, a01, a00]
     return at_one_point(CDF, numbers)
+
+
+cdef class Evaluator:
+    """A `BivariateBeta` for Cython, with `nogil` methods `pdf`, `logpdf` and `cdf` of (x, y).
+
+    Parameters
+    ----------
+    dist : BivariateBeta
+        Usually a tabulated one. Without a density, `pdf` and `logpdf` give NaN.
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta, scalar
+    >>> scalar.Evaluator(BivariateBeta([4, 2, 1, 3]).tabulated()).dist.mean()
+    array([0.6, 0.5])
+    """
+
+    def __cinit__(self, dist):
+        self._model = getattr(dist, "_model", None)
+        if not isinstance(self._model, Model) or not hasattr(dist, "tabulated"):
+            raise TypeError(f"Evaluator takes a BivariateBeta, got {type(dist).__name__}")
+        self.dist, self._address = dist, self._model.address
+
+    def __reduce__(self):
+        return Evaluator, (self.dist,)
+
+    cdef double pdf(self, double x, double y) noexcept nogil:
+        return law_at(<void *>self._address, PDF, x, y)
+
+    cdef double logpdf(self, double x, double y) noexcept nogil:
+        return law_at(<void *>self._address, LOGPDF, x, y)
+
+    cdef double cdf(self, double x, double y) noexcept nogil:
+        return law_at(<void *>self._address, CDF, x, y)

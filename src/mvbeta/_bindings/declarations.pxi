@@ -4,12 +4,18 @@ cdef extern from "<fenv.h>" nogil:
     int feclearexcept(int)
 
 
+cdef extern from "numpy/arrayobject.h":
+    object PyArray_Scalar(void *data, cnp.dtype descr, void *base)
+    bint PyArray_ISBEHAVED_RO(cnp.ndarray)
+
+
 cdef extern from "mvbeta.h" nogil:
     enum:
         MVB_OK
         MVB_NOT_CONVERGED
         MVB_OUT_OF_RANGE
         MVB_NO_MEMORY
+        MVB_FEWEST_TILED
     const double MVB_MIN_WEIGHT
     const double MVB_MAX_WEIGHT
     const double MVB_CDF_MIN_WEIGHT
@@ -38,6 +44,7 @@ cdef extern from "mvbeta.h" nogil:
     void mvb_select_simd(int i)
 
     void mvb_model_init(mvb_model *model, const double *alpha)
+    int mvb_suits_lattice(const mvb_model *model)
     void mvb_model_condition(mvb_model *model, int axis)
     int mvb_density(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_density_bulk(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)

@@ -1,7 +1,6 @@
 from cpython.exc cimport PyErr_CheckSignals, PyErr_Occurred
 from cpython.object cimport PyObject
 from libc.math cimport NAN
-from libc.stdint cimport uintptr_t
 from libc.stdlib cimport free, malloc
 
 
@@ -15,6 +14,7 @@ cdef extern from *:
     ctypedef struct Py_tss_t:
         pass
 
+    Py_ssize_t PyVectorcall_NARGS(size_t)
     Py_tss_t *PyThread_tss_alloc()
     int PyThread_tss_create(Py_tss_t *)
     int PyThread_tss_set(Py_tss_t *, void *)
@@ -26,20 +26,25 @@ cdef enum:
     SHARED_PIECE = 1048576
     VARYING_PIECE = 16384
     CDF_PIECE = 256
-    BRIEF = 16  # a call this short is not worth a look
 
 
-cdef int run_piece(int kind, bint shared, size_t n, mvb_column *args, double *out) noexcept nogil:
+cdef int run_piece(
+    int kind, bint shared, const Law *tiled, size_t n, mvb_column *args, double *out
+) noexcept nogil:
     cdef mvb_model model
     cdef double[4] alpha
     cdef int i
-    if kind == CDF:
+    if not shared and kind == CDF:
         return mvb_cdf_varying(args + 2, n, args[0], args[1], out)
     if not shared:
         return mvb_density_varying(args + 2, n, args[0], args[1], kind == LOGPDF, out)
+    if tiled != NULL and kind != CDF:
+        return law_density(tiled, n, args[0], args[1], kind == LOGPDF, out)
     for i in range(4):
         alpha[i] = args[2 + i].data[0]
     mvb_model_init(&model, alpha)
+    if kind == CDF:
+        return mvb_cdf(&model, n, args[0], args[1], 0, out)
     return mvb_density_bulk(&model, n, args[0], args[1], kind == LOGPDF, out)
 
 
@@ -63,23 +68,68 @@ cdef int announce_for(int kind, int status) except -1:
 
 
 # NumPy runs a loop once for each buffer, and for each stretch of `where`. So that a call warns
-# once, its loops add their statuses to an integer of the call's, which they find by this key.
-cdef Py_tss_t *CALL_STATUS = PyThread_tss_alloc()
-if CALL_STATUS == NULL or PyThread_tss_create(CALL_STATUS):
+# once and makes its tiles once, its loops share this, which they find by the key below.
+ctypedef struct Call:
+    int status
+    double alpha[4]
+    const Law *tiled  # for those weights, or NULL
+
+
+cdef Py_tss_t *CALL_KEY = PyThread_tss_alloc()
+if CALL_KEY == NULL or PyThread_tss_create(CALL_KEY):
     raise MemoryError
 cdef vectorcallfunc numpy_call
 
 
+cdef Model plan_tiles(PyObject **args, double *alpha):
+    """Tiles for one set of weights at many points that NumPy will cast or broadcast, or None."""
+    cdef int i
+    x, y = <object>args[0], <object>args[1]
+    if not (cnp.PyArray_Check(x) or cnp.PyArray_Check(y)) or (
+        is_doubles(x) and is_doubles(y) and cnp.PyArray_NDIM(x) == cnp.PyArray_NDIM(y) == 1
+    ):
+        return None
+    for i in range(6):
+        value = <object>args[i]
+        if cnp.PyArray_CheckExact(value) or isinstance(value, np.generic):
+            if value.dtype.kind not in "fiu" or (i >= 2 and value.size != 1):
+                return None
+        elif type(value) is not float and type(value) is not int:
+            return None
+    if np.size(x) * np.size(y) < MVB_FEWEST_TILED:
+        return None
+    try:
+        x, y = np.broadcast_arrays(x, y)
+        for i in range(4):
+            alpha[i] = np.asarray(<object>args[2 + i]).item()
+    except (ValueError, OverflowError):  # the call itself will say so
+        return None
+    cdef Model model = Model(alpha[0], alpha[1], alpha[2], alpha[3])
+    cdef size_t step = model.sample_step(x.size)
+    if not step:
+        return None
+    cdef int flags = float_flags()
+    model = model.tiled(x.flat[::step].astype(float), y.flat[::step].astype(float), step)
+    model.build(0, model.tile_count)
+    keep_float_flags(flags)
+    return model
+
+
 cdef object call(object ufunc, PyObject **args, size_t count, PyObject *names):
-    cdef int status = MVB_OK
-    cdef void *enclosing = PyThread_tss_get(CALL_STATUS)
-    if PyThread_tss_set(CALL_STATUS, &status):
+    cdef int kind = (<int *>(<PyUFuncObject *>ufunc).data[0])[0]
+    cdef Call this
+    cdef Model model = None
+    if kind != CDF and PyVectorcall_NARGS(count) >= 6:
+        model = plan_tiles(args, this.alpha)
+    this.status, this.tiled = MVB_OK, NULL if model is None else &model.law
+    cdef void *enclosing = PyThread_tss_get(CALL_KEY)
+    if PyThread_tss_set(CALL_KEY, &this):
         raise MemoryError
     try:
         result = numpy_call(ufunc, args, count, names)
     finally:
-        PyThread_tss_set(CALL_STATUS, enclosing)
-    announce_for((<int *>(<PyUFuncObject *>ufunc).data[0])[0], status)
+        PyThread_tss_set(CALL_KEY, enclosing)
+    announce_for(kind, this.status)
     return result
 
 
@@ -102,6 +152,8 @@ cdef extern from *:
 cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which) noexcept nogil:
     cdef int kind = (<int *>which)[0], status = MVB_OK, flags = float_flags()
     cdef Py_ssize_t item = sizeof(double), n = size[0], done = 0, count, piece, i
+    cdef Call *this = <Call *>PyThread_tss_get(CALL_KEY)
+    cdef const Law *tiled = NULL if this == NULL else this.tiled
     cdef mvb_column[6] args
     cdef bint shared = True, direct = steps[6] == item
     for i in range(6):
@@ -109,6 +161,8 @@ cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which
         shared = shared and (i < 2 or same_throughout(args[i], n))
         # NumPy lets an input run ahead in the output's memory, but tiles work out of order.
         direct = direct and not overlaps(args[i], n, <double *>data[6])
+        if tiled != NULL and i >= 2 and n > 0 and args[i].data[0] != this.alpha[i - 2]:
+            tiled = NULL
     piece = min(n, CDF_PIECE if kind == CDF else SHARED_PIECE if shared else VARYING_PIECE)
     cdef double *spare = NULL if direct else <double *>malloc((piece + 1) * item)
     while done < n:
@@ -118,11 +172,11 @@ cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which
                     break
         count = min(piece, n - done)
         if direct:
-            status |= run_piece(kind, shared, count, args, <double *>data[6] + done)
+            status |= run_piece(kind, shared, tiled, count, args, <double *>data[6] + done)
         elif spare == NULL:
             status |= MVB_NO_MEMORY
         else:
-            status |= run_piece(kind, shared, count, args, spare)
+            status |= run_piece(kind, shared, tiled, count, args, spare)
             for i in range(count):
                 (<double *>(data[6] + (done + i) * steps[6]))[0] = spare[i]
         for i in range(6):
@@ -130,9 +184,8 @@ cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which
         done += count
     free(spare)
     keep_float_flags(flags)
-    cdef int *call_status = <int *>PyThread_tss_get(CALL_STATUS)
-    if call_status != NULL and not status & MVB_NO_MEMORY:
-        call_status[0] |= status
+    if this != NULL and not status & MVB_NO_MEMORY:
+        this.status |= status
     elif status:
         with gil:
             leave_raised(check_in, kind, status)
@@ -153,10 +206,20 @@ Parameters
 x, y, a11, a10, a01, a00 : array_like
     The point and the four weights, broadcast together. Invalid weights give NaN.
 
+Returns
+-------
+ndarray of float64, or a NumPy scalar
+
 See Also
 --------
 BivariateBeta
-"""
+
+Examples
+--------
+>>> import mvbeta
+>>> mvbeta.%s([0.25, 0.5], 0.5, 1, 1, 1, 1).shape
+(2,)
+""" % name
     KEPT.extend([name, doc])
     for i in range(7):
         TYPES[i] = cnp.NPY_DOUBLE
@@ -179,13 +242,7 @@ for ufunc in (bivariate_pdf, bivariate_logpdf, bivariate_cdf):
         ufunc.__module__ = "mvbeta"
 
 
-cdef double at_one_point(int kind, const double *numbers) noexcept nogil:
-    cdef mvb_column[6] args
-    cdef double out
-    cdef int i, status, flags = float_flags()
-    for i in range(6):
-        args[i] = single(numbers + i)
-    status = run_piece(kind, False, 1, args, &out)
+cdef inline double concluded(int kind, double out, int status, int flags) noexcept nogil:
     keep_float_flags(flags)
     if status:
         with gil:
@@ -194,3 +251,24 @@ cdef double at_one_point(int kind, const double *numbers) noexcept nogil:
             except AccuracyWarning:  # warnings are errors, and this caller can take no exception
                 return NAN
     return out
+
+
+cdef double at_one_point(int kind, const double *numbers) noexcept nogil:
+    cdef mvb_column[6] args
+    cdef double out
+    cdef int i, status, flags = float_flags()
+    for i in range(6):
+        args[i] = single(numbers + i)
+    status = run_piece(kind, False, NULL, 1, args, &out)
+    return concluded(kind, out, status, flags)
+
+
+cdef double law_at(const void *address, int kind, double x, double y) noexcept nogil:
+    cdef const Law *law = <const Law *>address
+    cdef double out
+    cdef int status, flags = float_flags()
+    if kind == CDF:
+        status = mvb_cdf(&law.model, 1, single(&x), single(&y), 0, &out)
+    else:
+        status = law_density(law, 1, single(&x), single(&y), kind == LOGPDF, &out)
+    return concluded(kind, out, status, flags)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, Self, SupportsIndex, Unpack, overload
+from operator import methodcaller
+from typing import TYPE_CHECKING, Any, Literal, Self, SupportsIndex, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +46,7 @@ class BivariateBeta(MultivariateBeta):
     """
 
     _fixed_dim = 2
+    _tabulated = False
     _singular_lines = ("x = y", "x + y = 1")
     _remedy = (
         "If the data are rounded, say to whole percents, pass resolution=0.01 to fit the "
@@ -67,8 +70,8 @@ class BivariateBeta(MultivariateBeta):
     def _density(
         self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: SupportsIndex
     ) -> Values:
-        if isinstance(x, float) and isinstance(y, float) and workers == 1:
-            return self._density_model.density_at(x, y, log)
+        if workers == 1 and (found := self._density_model.few(x, y, log)) is not None:
+            return found
         x, y = _values.as_columns(x, y)
         return _density.density(self._density_model, x, y, log, _resources.as_workers(workers))[()]
 
@@ -81,6 +84,39 @@ class BivariateBeta(MultivariateBeta):
     def _boxes(self, limits: Array, workers: int) -> Array:
         found = boxes(self._model, limits.reshape(-1, 4), self._has_density, workers)
         return reported(found).reshape(limits.shape[:-1])
+
+    def tabulated(self) -> Self:
+        """An equal distribution that keeps tables of its density, for many calls.
+
+        Making it takes a few milliseconds and at most 5 MB. The tables depend on the weights alone,
+        so a point always gets the same value, to the accuracy of the plain distribution. It works
+        inside Numba's `njit`, and in Cython through `mvbeta.scalar.Evaluator`.
+
+        Returns
+        -------
+        BivariateBeta
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> fast = BivariateBeta([4.7, 3.5, 2.1, 3.7]).tabulated()
+        >>> print(f"{fast.pdf(0.6, 0.5):.6f}", fast == BivariateBeta([4.7, 3.5, 2.1, 3.7]))
+        9.398360 True
+        """
+        if self._tabulated:
+            return self
+        fast, model = object.__new__(type(self)), _density.tabulated(self._model, self._sampler)
+        fast._set(**vars(self) | {"_tabulated": True, "_model": model})
+        vars(fast).pop("_density_model", None)
+        return fast
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        if not self._tabulated:
+            return super().__reduce__()
+        return methodcaller("tabulated"), (self._from_cells(self._alpha, self._bits),)
+
+    def _spelled(self, show: Callable[[Any], str]) -> str:
+        return super()._spelled(show) + (".tabulated()" if self._tabulated else "")
 
     def conditional(self, index: SupportsIndex, value: ArrayLike) -> BivariateConditional[Self]:
         return BivariateConditional(self, index, value)
