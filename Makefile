@@ -40,8 +40,10 @@ BULK := tiles or college or boxes or quadrants or two_betas or tails or lanes
 aarch64: | $(BIN)/python
 	PYTHON=$(BIN)/python tests/native/aarch64 $(EMULATED:%=tests/%) -k "not ($(BULK))"
 
+# The speed page is for AVX2, which every recent x86 has; elsewhere it is for the best set.
+SIMD ?= $(if $(filter x86_64,$(shell uname -m)),avx2)
 benchmarks: $(VENV)/with-test-interop
-	$(BIN)/python benchmarks/speed.py docs/speed.md
+	MVBETA_SIMD=$(SIMD) $(BIN)/python benchmarks/speed.py docs/speed.md
 	$(BIN)/python benchmarks/accuracy.py docs/accuracy.md
 
 clean:

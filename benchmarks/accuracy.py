@@ -33,10 +33,12 @@ def density() -> Iterator[str]:
     numbers, rows = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(2, 9)), []
     for name, label in RANGES.items():
         alpha, points, truth = np.split(numbers[groups == name], [4, 6], axis=1)
-        copies = zip(alpha, np.repeat(points[:, None], 3000, axis=1), strict=True)
+        copies = zip(
+            map(BivariateBeta, alpha), np.repeat(points[:, None], 3000, axis=1), strict=True
+        )
         found = [
             bivariate_logpdf(*points.T, *alpha.T),
-            np.array([BivariateBeta(a).logpdf(batch)[0] for a, batch in copies]),
+            *np.transpose([[d.logpdf(batch[:n])[0] for n in (20, None)] for d, batch in copies]),
             *(peer(points, alpha) for peer in PEERS.values()),
         ]
         cells = [_describe(errors(values, truth[:, 0])) for values in found]
@@ -49,7 +51,7 @@ def density() -> Iterator[str]:
         "A point fails if its error is above 1e-10 or there is no result; failures are counted and "
         "left out of the largest error."
     )
-    yield table(["weights", "points", "mvbeta", "mvbeta, in a batch", *PEERS], rows)
+    yield table(["weights", "points", "mvbeta", "in a batch of 20", "of 3000", *PEERS], rows)
 
 
 def probabilities() -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Print every speed figure; with a path, also write them there. It takes a few minutes."""
 
+import speed_batches
 import speed_density
 import speed_methods
 import speed_sampler
@@ -9,6 +10,8 @@ if __name__ == "__main__":
     publish(
         "Speed",
         [
+            speed_batches.batch_sizes,
+            speed_batches.repeated_use,
             speed_density.workloads,
             speed_density.other_uses,
             speed_sampler.sampler,

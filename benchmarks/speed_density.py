@@ -40,19 +40,17 @@ def workloads() -> Iterator[str]:
                 for ns, values in zip([own, *others], found, strict=True)
             ]
             rows.append([alpha, kind, *cells, f"{beta:.0f}", f"{own / beta:.2f}"])
-            ratios.append([own / beta, *(np.array(others) / own)])
-    beta, *faster = stats.gmean(ratios)
-    yield "## Density"
+            ratios.append(np.array(others) / own)
+    faster = stats.gmean(ratios)
+    yield "## Density beside its peers"
     yield (
         "Nanoseconds a point for `pdf` at 10^6 points on one thread, construction included. In "
         f"brackets is the largest error at {CHECKED} of the points, against 45-digit arithmetic. "
-        "The three peers are timed on the first 500 to 10,000 points. All times on this page are "
-        "the best of several rounds in which the contenders take turns."
+        "The three peers are timed on the first 500 to 10,000 points."
     )
     yield table(["alpha", "points", "mvbeta", *PEERS, "`beta.pdf`", "mvbeta / `beta.pdf`"], rows)
     yield (
-        f"Geometric means: **{beta:.2f}** times the time of the one-dimensional "
-        "`scipy.stats.beta.pdf`; "
+        "Geometric means: "
         + ", ".join(
             f"{x:,.0f} times faster than {name}" for name, x in zip(PEERS, faster, strict=True)
         )
@@ -77,7 +75,7 @@ def extra_megabytes(call: partial[np.ndarray]) -> float:
 
 
 def other_uses() -> Iterator[str]:
-    """Varying weights, single points, MCMC, threads and size."""
+    """Varying weights, single points, threads and size."""
     rng, alpha = np.random.default_rng(1), WORKLOADS[0]
     d, beta = BivariateBeta(alpha), stats.beta(8.2, 5.8)
     weights, points = (
@@ -100,21 +98,6 @@ def other_uses() -> Iterator[str]:
             f"{peer / own:.0f} times faster than a frozen `beta.pdf(0.3)`",
         ]
     )
-    for shape in WORKLOADS:
-        few = BivariateBeta(shape).rvs(100, rng)
-        own, peer = race(
-            lambda a=shape, p=few: BivariateBeta(a).logpdf(p),
-            partial(beta.logpdf, few[:, 0]),
-            rounds=30,
-            loops=50,
-        )
-        rows.append(
-            [
-                f"new {shape} and `logpdf` of 100 points",
-                f"{own * 1e6:.0f} µs",
-                f"{own / peer:.2f} times a frozen `beta.logpdf`",
-            ]
-        )
     many = d.rvs(10 * N, rng)
     best = []
     for power, rounds in ((6, 60), (7, 10)):

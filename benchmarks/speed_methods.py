@@ -39,28 +39,36 @@ def _dblquad(alpha: tuple[float, ...], x: float, y: float) -> float:
 
 
 def probabilities() -> Iterator[str]:
-    """The cdf."""
-    rng, rows = np.random.default_rng(0), []
+    """The cdf, and conditional quantiles."""
+    rng, rows, ratios = np.random.default_rng(0), [], []
     normal, scores = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]), rng.normal(size=(500, 2))
     for alpha in WORKLOADS:
         d = BivariateBeta(alpha)
-        drawn, uniform = d.rvs(500, rng), rng.random((500, 2))
-        *own, peer = race(
-            *(partial(d.cdf, p) for p in (drawn, uniform)), partial(normal.cdf, scores)
-        )
-        rows.append([alpha, *(f"{t / 500 * 1e6:.0f} µs, {t / peer:.1f} times" for t in own)])
-        if min(alpha) < 1:
-            rows[-1].append("not run: too slow")
-            continue
-        slow = [race(partial(_dblquad, alpha, *p), rounds=1)[0] for p in drawn[:12].tolist()]
-        rows[-1].append(f"{np.mean(slow):.2g} s, {np.mean(slow) * 500 / own[0]:,.0f} times")
+        for kind, points in (("drawn", d.rvs(500, rng)), ("uniform", rng.random((500, 2)))):
+            *own, peer = race(
+                partial(d.cdf, points),
+                partial(d.tabulated().cdf, points),
+                partial(d.conditional(0, points[:, 0]).ppf, rng.random(500)),
+                partial(normal.cdf, scores),
+                rounds=15,
+            )
+            ratios.append(np.divide(own, peer))
+            rows.append([alpha, kind, f"{peer / 500 * 1e6:.0f} µs"])
+            rows[-1] += [f"{ratio:.2f}" for ratio in ratios[-1]]
+    rows.append(["geometric mean", "", "", *(f"**{r:.2f}**" for r in stats.gmean(ratios))])
+    d = BivariateBeta(WORKLOADS[0])
+    drawn = d.rvs(500, rng)
+    slow = [race(partial(_dblquad, WORKLOADS[0], *p), rounds=1)[0] for p in drawn[:12].tolist()]
     yield "## Probabilities"
-    yield (
-        "`cdf` a point, and its multiple of the time of SciPy's bivariate normal cdf. The last "
-        "column is `dblquad` over a `quad` density, at their default tolerances of 1.5e-8 and at "
-        "12 of the drawn points, with its multiple of the time of `cdf`."
+    yield "Multiples of the time of SciPy's bivariate normal cdf, in calls of 500 points."
+    yield table(
+        ["alpha", "points", "SciPy a point", "`cdf`", "tabulated", "conditional `ppf`"], rows
     )
-    yield table(["alpha", "drawn points", "uniform points", "`dblquad`"], rows)
+    yield (
+        "For the first weights, `dblquad` over a `quad` density takes "
+        f"{np.mean(slow) * 500 / race(partial(d.cdf, drawn))[0]:,.0f} times as long as `cdf`, at "
+        "their default tolerances of 1.5e-8 and at 12 drawn points."
+    )
 
 
 def _slsqp(moments: np.ndarray, **options: float) -> np.ndarray:

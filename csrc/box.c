@@ -83,7 +83,7 @@ static mvb_status probability(const mvb_model *model, const double limits[4], do
 mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, double *out) {
     mvb_status status = MVB_OK;
     mvb_lattice lattice;
-    mvb_model fixed = mvb_with_lattice(model, &lattice);
+    mvb_model fixed = mvb_with_lattice(model, MVB_FULL_PRECISION, &lattice);
     for (size_t i = 0; i < n; i++)
         status |= probability(&fixed, boxes + 4 * i, out + i);
     return status;

@@ -8,6 +8,9 @@
 #include "line.h"
 
 #define TOLERANCE 1e-12
+/* A rough value serves the search for a quantile while it misses by far more than its error. */
+#define ROUGH_TOLERANCE 1e-5
+#define ROUGH_MISS 3e-3
 #define TINY 1e-290        /* a smaller share is known by its log alone */
 #define SHARP_POWER 2.0    /* the search for a quantile is cut at a kink with a lower power */
 #define CLOSE_ENOUGH 1e-12 /* relative, in the probability at a quantile */
@@ -94,15 +97,27 @@ static double variance(const double weight[2], double size) {
     return size * size * (weight[0] / total) * (weight[1] / total) / (total + 1);
 }
 
-void mvb_given_init(mvb_given *given, const mvb_model *model) {
-    memcpy(given->alpha, model->alpha, sizeof given->alpha);
-    for (int i = 0; i < 2; i++)
-        if (model->alpha[2 * i] > 0 && model->alpha[2 * i + 1] > 0)
-            given->face[i] = mvb_beta_new(model->alpha[2 * i], model->alpha[2 * i + 1]);
+static double mean_of(const double a[4], mvb_share x) {
+    return x.value * (a[0] / (a[0] + a[1])) + x.rest * (a[2] / (a[2] + a[3]));
 }
 
-double mvb_given_cdf(const mvb_given *given, mvb_share x, mvb_share y, mvb_status *status) {
-    const double *alpha = given->alpha;
+void mvb_given_init(mvb_given *given, const mvb_model *model) {
+    const double *a = model->alpha;
+    memset(given, 0, sizeof *given);
+    for (int i = 0; i < 4; i++)
+        given->alpha[0][i] = given->alpha[1][i ^ 1] = a[i];
+    for (int i = 0; i < 2; i++)
+        if (a[2 * i] > 0 && a[2 * i + 1] > 0) {
+            mvb_beta b = given->face[0][i] = mvb_beta_new(a[2 * i], a[2 * i + 1]);
+            given->face[1][i] = (mvb_beta){{b.weight[1], b.weight[0]},
+                                           {b.pivot[1], b.pivot[0]},
+                                           {b.unit[1], b.unit[0]},
+                                           b.constant};
+        }
+}
+
+static double lower_tail(const double alpha[4], const mvb_beta beta[2], mvb_share x, mvb_share y,
+                         double tolerance, mvb_status *status) {
     int inner = variance(alpha, x.value) < variance(alpha + 2, x.rest);
     if (!(alpha[2 * inner] > 0 && alpha[2 * inner + 1] > 0))
         inner = !inner;
@@ -111,19 +126,19 @@ double mvb_given_cdf(const mvb_given *given, mvb_share x, mvb_share y, mvb_statu
     /* How far y is above the inner face's size, and below the outer's. */
     double above = mvb_difference(y, mvb_reflect(size)), below = mvb_difference(size, y);
     if (a[0] == 0 || a[1] == 0)
-        return face_cdf(given->face[inner], a[0] ? -below : y.value, a[0] ? y.rest : -above,
-                        size.rest, status);
+        return face_cdf(beta[inner], a[0] ? -below : y.value, a[0] ? y.rest : -above, size.rest,
+                        status);
 
     double w = fmin(fmin(x.value, x.rest), fmin(y.value, y.rest)), log_w = log(w);
-    faces f = {{given->face[!inner],
+    faces f = {{beta[!inner],
                 {fmax(above, 0) / size.value, fmax(below, 0) / size.value},
                 w / size.value,
                 log_w - log(size.value)},
-               {given->face[inner],
+               {beta[inner],
                 {fmax(-below, 0) / size.rest, fmax(-above, 0) / size.rest},
                 w / size.rest,
                 log_w - log(size.rest)}};
-    mvb_rule rule = {integrand, &f,  0, {{0, 0}, {0, 0}}, mvb_tolerance(TOLERANCE, 4, alpha),
+    mvb_rule rule = {integrand, &f,  0, {{0, 0}, {0, 0}}, mvb_tolerance(tolerance, 4, alpha),
                      -INFINITY, NULL};
     rule.end[0] = (mvb_end){above ? log(fabs(above)) - log_w : 0, above > 0 ? 1 : a[0]};
     rule.end[1] = (mvb_end){below ? log(fabs(below)) - log_w : 0,
@@ -134,21 +149,39 @@ double mvb_given_cdf(const mvb_given *given, mvb_share x, mvb_share y, mvb_statu
     return exp(fmin(total.log_value, 0));
 }
 
+/* The tail beyond the mean is the one integrated. In the other, the inner cdf can fall steeply
+ * where the outer density is already small, and the rule would not notice that it has missed the
+ * step. */
+static double either_tail(const mvb_given *given, mvb_share x, mvb_share y, int upper,
+                          double tolerance, mvb_status *status) {
+    int beyond = y.value < y.rest ? y.value > mean_of(given->alpha[0], x)
+                                  : y.rest < mean_of(given->alpha[1], x);
+    if (!(given->face[0][0].weight[0] > 0 && given->face[0][1].weight[0] > 0))
+        beyond = upper; /* a closed form, right in either tail */
+    double tail = lower_tail(given->alpha[beyond], given->face[beyond], x,
+                             beyond ? mvb_reflect(y) : y, tolerance, status);
+    return beyond == upper ? tail : 1 - tail;
+}
+
+double mvb_given_cdf(const mvb_given *given, mvb_share x, mvb_share y, int upper,
+                     mvb_status *status) {
+    return either_tail(given, x, y, upper, TOLERANCE, status);
+}
+
 mvb_status mvb_conditional_cdf(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
                                int upper, double *out) {
-    mvb_model turned = mvb_transformed(model, upper ? MVB_FLIP_Y : 0);
     mvb_status status = mvb_cdf_range(model);
     mvb_given given;
-    mvb_given_init(&given, &turned);
+    mvb_given_init(&given, model);
     for (size_t i = 0; i < n; i++) {
         double at_x = mvb_at(x, i);
-        mvb_share at_y = mvb_clipped(mvb_at(y, i), upper);
+        mvb_share at_y = mvb_clipped(mvb_at(y, i), 0);
         if (!(at_x > 0 && at_x < 1) || isnan(mvb_at(y, i)) || model->zeros > 1)
             out[i] = NAN;
         else if (at_y.value == 0 || at_y.rest == 0)
-            out[i] = at_y.value;
+            out[i] = upper ? at_y.rest : at_y.value;
         else
-            out[i] = mvb_given_cdf(&given, mvb_share_of(at_x), at_y, &status);
+            out[i] = mvb_given_cdf(&given, mvb_share_of(at_x), at_y, upper, &status);
     }
     return status;
 }
@@ -162,9 +195,12 @@ typedef struct {
 } search;
 
 /* Moves one end of the bracket to y, or both if that is close enough. */
-static double narrow(search *s, double y) {
-    double tail = mvb_given_cdf(s->given, mvb_share_of(s->x), mvb_clipped(y, s->upper), &s->status);
+static double narrow(search *s, double y, int rough) {
+    double tail = either_tail(s->given, mvb_share_of(s->x), mvb_share_of(y), s->upper,
+                              rough ? ROUGH_TOLERANCE : TOLERANCE, &s->status);
     double level = s->upper ? -tail : tail;
+    if (rough && fabs(level - s->target) < ROUGH_MISS * fabs(s->target))
+        return narrow(s, y, 0);
     int side = level >= s->target;
     s->y[side] = y;
     s->level[side] = level;
@@ -210,7 +246,9 @@ static double interpolate(search *s, double mean, double deviation) {
         else if (!(s->y[0] <= y && y <= s->y[1]))
             y = from_logit(ends, (logit_between(ends, least) + logit_between(ends, most)) / 2);
         y = fmin(fmax(y, least), most);
-        double found = logit_between(levels, narrow(s, y)) - goal;
+        double found =
+            logit_between(levels, narrow(s, y, step == 0 || (step == 1 && fabs(miss[0]) > 0.1))) -
+            goal;
         next = NAN;
         if (!isfinite(found))
             continue;
@@ -231,11 +269,9 @@ static double interpolate(search *s, double mean, double deviation) {
 mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, mvb_column q,
                                double *out) {
     const double *a = model->alpha;
-    mvb_model flipped = mvb_transformed(model, MVB_FLIP_Y);
     mvb_status status = mvb_cdf_range(model);
-    mvb_given given[2];
-    mvb_given_init(given, model);
-    mvb_given_init(given + 1, &flipped);
+    mvb_given given;
+    mvb_given_init(&given, model);
     for (size_t i = 0; i < n; i++) {
         double at = mvb_at(x, i), share = mvb_at(q, i);
         if (!(at > 0 && at < 1 && share > 0 && share < 1) || model->zeros > 1) {
@@ -243,12 +279,12 @@ mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, m
             continue;
         }
         int upper = share > 0.5;
-        search s = {given + upper, at, share - upper, {0, 1}, {-upper, 1 - upper}, upper, MVB_OK};
+        search s = {&given, at, share - upper, {0, 1}, {-upper, 1 - upper}, upper, MVB_OK};
         double kink[2] = {at, 1 - at}, power[2] = {a[1] + a[2], a[0] + a[3]};
         for (int j = 0; j < 2; j++)
             if ((power[j] < SHARP_POWER || model->zeros) && s.y[0] < kink[j] && kink[j] < s.y[1])
-                narrow(&s, kink[j]);
-        out[i] = interpolate(&s, at * a[0] / (a[0] + a[1]) + (1 - at) * a[2] / (a[2] + a[3]),
+                narrow(&s, kink[j], 1);
+        out[i] = interpolate(&s, mean_of(a, mvb_share_of(at)),
                              sqrt(variance(a, at) + variance(a + 2, 1 - at)));
         status |= s.status;
     }

@@ -324,7 +324,7 @@ mvb_status mvb_density(const mvb_model *model, size_t n, mvb_column x, mvb_colum
     if (n < LATTICE_POINTS || !mvb_suits_lattice(model))
         return density(model, NULL, n, x, y, log, out);
     mvb_lattice lattice;
-    mvb_model fixed = mvb_with_lattice(model, &lattice);
+    mvb_model fixed = mvb_with_lattice(model, MVB_FULL_PRECISION, &lattice);
     return by_lattice(&fixed, n, x, y, log, out);
 }
 

@@ -69,6 +69,7 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .lattice_factors = lattice_factors,
     .finish_lattice = finish_lattice,
     .combine = combine,
+    .multiply_pair = multiply_pair,
     .locate = locate,
     .locate_one = locate_one,
     .polynomial_at = polynomial_at,

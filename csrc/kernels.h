@@ -101,7 +101,8 @@ typedef struct {
                            mvb_row *near, mvb_row *far);
     void (*finish_lattice)(const mvb_model *model, const mvb_folded *at, double *sum);
     void (*combine)(int count, const double *factor, int factor_step, mvb_row *rows, int row_step,
-                    double *out);
+                    int width, double *out);
+    void (*multiply_pair)(int count, const double *factor, mvb_row *rows, double *out);
     void (*locate)(const mvb_grid *grid, mvb_places *places);
     void (*locate_one)(const mvb_grid *grid, mvb_places *places);
     double (*polynomial_at)(const double *coefficients, int degree, double u, double v);

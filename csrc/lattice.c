@@ -6,7 +6,6 @@
 #define LIGHTEST 1e-3
 /* The sum over the nodes is at least 2^-total, and is not rescaled. */
 #define HEAVIEST_TOTAL 800.0
-#define LOG_PRECISION 30.0 /* what is neglected is below exp(-30) of the integral */
 #define TRIMMED_WEIGHT 6.0
 #define MAX_SWEEPS 30 /* for an eigenvalue; two is usual */
 
@@ -18,11 +17,11 @@ int mvb_suits_lattice(const mvb_model *model) {
 
 /* At the height d above the real axis the integrand is at most cos(d / 2)^-poles times as large,
  * so the trapezoid rule's relative error is below 2 cos(d / 2)^-poles exp(-2 pi d / step). */
-static double choose_step(const double alpha[4], double total) {
+static double choose_step(const double alpha[4], double total, double precision) {
     double poles = fmax(total - 2, 0) + fmax(1 - fmin(alpha[0], alpha[3]), 0) +
                    fmax(1 - fmin(alpha[1], alpha[2]), 0);
-    double half = atan(sqrt(2 * LOG_PRECISION / poles));
-    double step = 2 * MVB_TWO_PI * half / (LOG_PRECISION - poles * log(cos(half)));
+    double half = atan(sqrt(2 * precision / poles));
+    double step = 2 * MVB_TWO_PI * half / (precision - poles * log(cos(half)));
     return floor(step * 4096) / 4096; /* so that its multiples are exact */
 }
 
@@ -56,7 +55,8 @@ static void diagonalise(double *diagonal, double *beside, double *first) {
 /* The Gauss rule for masses r^(a j) at r^j, j = 0, 1, ..., with r = exp(-step). Its orthogonal
  * polynomials are the little q-Jacobi ones, whose recurrence is known. */
 static void gauss_tail(double a, double step, mvb_tail *tail) {
-    double r = exp(-step), r_a = exp(-a * step), gap = -expm1(-a * step), beside[MVB_TAIL];
+    double r = exp(-step), r_a = exp(-a * step), gap = -expm1(-a * step);
+    double beside[MVB_TAIL], first[MVB_TAIL];
     double power[2 * MVB_TAIL], less[2 * MVB_TAIL]; /* r^n, and 1 - r^(a + n) */
     for (int n = 0; n < 2 * MVB_TAIL; n++) {
         power[n] = n ? power[n - 1] * r : 1;
@@ -70,19 +70,20 @@ static void gauss_tail(double a, double step, mvb_tail *tail) {
         }
         beside[n] = rise;
         tail->node[n] = rise + fall;
-        tail->weight[n] = !n;
+        first[n] = !n;
     }
-    diagonalise(tail->node, beside, tail->weight);
+    diagonalise(tail->node, beside, first);
     for (int n = 0; n < MVB_TAIL; n++)
-        tail->weight[n] *= tail->weight[n] / gap;
+        tail->log_weight[n] = fmax(first[n] * first[n] / gap, 1e-300);
+    mvb_kernel->log(MVB_TAIL, tail->log_weight);
 }
 
 /* Below its peak the integrand falls at least as (r exp(1 - r))^power, where r is t over the
  * peak's. The iteration approaches the r at which that is negligible from below. */
-static double depth(double power) {
+static double depth(double power, double precision) {
     double r = 0;
     for (int i = 0; i < 4; i++)
-        r = exp(r - 1 - fmin(LOG_PRECISION / fmax(power, LIGHTEST), 200));
+        r = exp(r - 1 - fmin(precision / fmax(power, LIGHTEST), 200));
     return r;
 }
 
@@ -106,13 +107,13 @@ static void place_nodes(mvb_lattice *lattice) {
     }
 }
 
-mvb_model mvb_with_lattice(const mvb_model *model, mvb_lattice *lattice) {
+mvb_model mvb_with_lattice(const mvb_model *model, double precision, mvb_lattice *lattice) {
     mvb_model result = *model;
     if (model->lattice || !mvb_suits_lattice(model))
         return result;
     const double *a = model->alpha;
     double total = lattice->total = a[0] + a[1] + a[2] + a[3], scale = fmax(total, 1);
-    lattice->step = choose_step(a, total);
+    lattice->step = choose_step(a, total, precision);
     lattice->trims = fmax(fmax(a[0], a[1]), fmax(a[2], a[3])) > TRIMMED_WEIGHT;
     /* log(step / B(alpha)), from the general rule's constant, in which cells 2 and 3 stand apart.
      */
@@ -122,7 +123,8 @@ mvb_model mvb_with_lattice(const mvb_model *model, mvb_lattice *lattice) {
     for (int i = 0; i < 4; i++) {
         lattice->constant += (a[i] - (i > 1)) * log(scale / fmax(a[i], 1));
         gauss_tail(a[i], lattice->step, lattice->tail + i);
-        lattice->tail[i].depth = lattice->trims ? depth(a[i] + fmin(a[3 - i] - 1, 0)) : 0;
+        lattice->tail[i].depth =
+            lattice->trims ? depth(a[i] + fmin(a[3 - i] - 1, 0), precision) : 0;
         result.tail[i] = i;
     }
     place_nodes(lattice);

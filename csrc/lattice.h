@@ -9,7 +9,7 @@
 
 /* What one weight brings to its end of the integral. */
 typedef struct {
-    double node[MVB_TAIL], weight[MVB_TAIL]; /* nodes are odds, relative to the tail's first */
+    double node[MVB_TAIL], log_weight[MVB_TAIL]; /* nodes are odds, relative to the tail's first */
     double depth; /* below this share of the peak's t, the rest is negligible */
 } mvb_tail;
 
@@ -21,8 +21,12 @@ struct mvb_lattice {
     mvb_tail tail[4];
 };
 
+/* What a lattice neglects is below about exp(-precision) of the density. */
+#define MVB_FULL_PRECISION 30.0
+#define MVB_CDF_PRECISION 25.0
+
 /* Returns the model, reading `storage` from now on if the weights suit a lattice. */
-mvb_model mvb_with_lattice(const mvb_model *model, mvb_lattice *storage);
+mvb_model mvb_with_lattice(const mvb_model *model, double precision, mvb_lattice *storage);
 
 /* Counted from the middle towards one end: the first node that a Gauss rule may stand for, and the
  * first from which all are negligible. */

@@ -24,7 +24,7 @@ typedef struct {
 
 typedef struct {
     const mvb_model *model;
-    const mvb_flux *flux;
+    const mvb_beta *flux;
     double distance[2][DISTANCES], nearest_y, log_length, weight[4];
     int triangle;
     /* For each end: the log distance past which the density is continued as powers, the powers of
@@ -99,11 +99,7 @@ static mvb_status measure(const piece *p, int n, sample *samples) {
     }
     mvb_status status = n ? mvb_evaluate(p->model, n, points, MVB_MEAN_T, &values) : MVB_OK;
     if (n && p->flux)
-        status |= mvb_beta_log_ratio(&p->flux->marginal, n, s, rest, log_kernel, ratio);
-    for (int k = 0; k < n && p->flux && p->flux->log_level > -INFINITY; k++) {
-        double level = p->flux->log_level - log_kernel[k];
-        ratio[k] = level + log(fmax(1 - exp(ratio[k] - level), 0));
-    }
+        status |= mvb_beta_log_ratio(p->flux, n, s, rest, log_kernel, ratio);
     for (int k = 0; k < n; k++) {
         samples[k].log_density += values.log_density[k] + (p->flux ? ratio[k] : 0);
         samples[k].mean[0] = fmax(values.mean_u[k], 0);
@@ -171,7 +167,7 @@ static mvb_end describe_end(piece *p, int end, double total) {
 }
 
 static mvb_status add_piece(const mvb_model *model, const mvb_share ends[2], mvb_share y,
-                            const mvb_flux *flux, double log_floor, double *budget,
+                            const mvb_beta *flux, double log_floor, double *budget,
                             mvb_integral *total) {
     piece p = {.model = model, .flux = flux, .nearest_y = fmin(y.value, y.rest)};
     p.log_length = log(mvb_difference(ends[1], ends[0]));
@@ -195,7 +191,7 @@ static mvb_status add_piece(const mvb_model *model, const mvb_share ends[2], mvb
 }
 
 mvb_status mvb_along_line(const mvb_model *model, mvb_share from, mvb_share x, mvb_share y,
-                          const mvb_flux *flux, double log_floor, double *budget,
+                          const mvb_beta *flux, double log_floor, double *budget,
                           mvb_integral *total) {
     mvb_share low = y.value <= y.rest ? y : mvb_reflect(y);
     mvb_share cuts[3] = {mvb_reflect(low), low, from}, ends[2] = {x, x};

@@ -343,7 +343,7 @@ mvb_status mvb_posterior_integral(const mvb_posterior *given, const double range
                                   double log_floor, double out[7]) {
     mvb_lattice lattice;
     mvb_posterior fixed = *given, *p = &fixed;
-    fixed.prior = mvb_with_lattice(&given->prior, &lattice);
+    fixed.prior = mvb_with_lattice(&given->prior, MVB_FULL_PRECISION, &lattice);
     integration in = {.p = p, .c = range[0], .rest = range[1], .factors = moments ? MOMENTS : 0};
     double log_trials = 0, size = 1;
     for (int axis = 0; axis < 2; axis++) {

@@ -8,6 +8,7 @@
 
 #define DEGREE MVB_DEGREE
 #define IN_ROW (MVB_ROW / 2) /* Padua points with the same i */
+#define BATCH_ROWS 4         /* such rows in a batch; they fill whole vectors */
 #define TOLERANCE 4e-13      /* for the two highest degrees together, at moderate weights */
 
 /* T_k at node j of an axis, which has DEGREE + axis gaps. */
@@ -48,52 +49,51 @@ void mvb_tiles_fill_tables(mvb_tiles *tiles) {
                 (j ? 4 * tiles->powers[k - 1][j - 1] : 0) - tiles->powers[k - 2][j];
 }
 
-/* A tile's triangle, and p / w and q / w at its nodes. */
+/* A tile's triangle, and p / w and q / w at its nodes. The second axis has its even nodes first. */
 typedef struct {
     int triangle;
     mvb_row ratio[2];
 } mesh;
 
-static mvb_point point_at(const mesh *m, int i, int j) {
-    double w = 1 / (2 + m->ratio[0][i] + m->ratio[1][j]);
-    return (mvb_point){w, m->ratio[0][i] * w, m->ratio[1][j] * w, m->triangle};
-}
-
-/* Padua points from the first, up to a batch. */
-static int padua_points(const mesh *m, int first, mvb_point *points) {
-    int count = mvb_batch_size((size_t)(MVB_PADUA - first));
-    for (int k = 0; k < count; k++) {
-        int i = (first + k) / IN_ROW;
-        points[k] = point_at(m, i, i % 2 + 2 * (first + k - i * IN_ROW));
-    }
-    return count;
+/* The Padua points of as many rows as a batch holds. */
+static void padua_points(const mesh *m, int first_row, mvb_folded *out) {
+    int k = 0;
+    for (int i = first_row; i < first_row + BATCH_ROWS && i <= DEGREE; i++, k += IN_ROW)
+        for (int j = 0; j < IN_ROW; j++) {
+            double p = m->ratio[0][i], q = m->ratio[1][i % 2 * IN_ROW + j], w = 1 / (2 + p + q);
+            out->w[k + j] = w;
+            out->p[k + j] = p * w;
+            out->q[k + j] = q * w;
+            out->triangle[k + j] = m->triangle;
+        }
+    for (out->count = k; k % MVB_WIDEST; k++)
+        out->w[k] = out->p[k] = out->q[k] = out->triangle[k] = 1;
 }
 
 /* On shared nodes the integrand is a function of p times one of q, so the sums are a product of
  * two small matrices. Returns 0 if the lattice does not reach this tile. */
 static int by_lattice(const mvb_model *model, const mesh *m, double *value) {
-    mvb_point points[MVB_BATCH] = {point_at(m, 0, 0), point_at(m, 0, DEGREE + 1),
-                                   point_at(m, DEGREE, 0), point_at(m, DEGREE, DEGREE + 1)};
+    mvb_point corners[4];
     mvb_folded folded;
-    mvb_row near[MVB_MOST_FACTORS], far[MVB_MOST_FACTORS], sums;
+    mvb_row near[MVB_MOST_FACTORS], far[MVB_MOST_FACTORS];
     double shares[2 * MVB_ROW];
+    for (int i = 0; i < 4; i++) /* only the ratios count */
+        corners[i] = (mvb_point){1, m->ratio[0][i / 2 * DEGREE], m->ratio[1][i % 2 * (DEGREE + 1)],
+                                 m->triangle};
     for (int axis = 0; axis < 2; axis++)
         for (int j = 0; j < MVB_ROW; j++)
             shares[axis * MVB_ROW + j] = m->ratio[axis][j] / (1 + m->ratio[axis][j]);
-    mvb_gather(4, points, &folded);
+    mvb_gather(4, corners, &folded);
     int count = mvb_kernel->lattice_factors(model, &folded, shares, near, far);
     if (!count)
         return 0;
-    for (int i = 0; i <= DEGREE; i++) {
-        mvb_kernel->combine(count, (double *)near + i, MVB_ROW, far, 1, sums);
-        for (int k = 0; k < IN_ROW; k++)
-            value[i * IN_ROW + k] = sums[i % 2 + 2 * k];
-    }
+    for (int i = 0; i <= DEGREE; i += 2)
+        mvb_kernel->multiply_pair(count, (double *)near + i, far, value + i * IN_ROW);
     for (int k = MVB_PADUA; k % MVB_WIDEST; k++)
         value[k] = 1;
-    for (int first = 0; first < MVB_PADUA; first += MVB_BATCH) {
-        mvb_gather(padua_points(m, first, points), points, &folded);
-        mvb_kernel->finish_lattice(model, &folded, value + first);
+    for (int i = 0; i <= DEGREE; i += BATCH_ROWS) {
+        padua_points(m, i, &folded);
+        mvb_kernel->finish_lattice(model, &folded, value + i * IN_ROW);
     }
     return 1;
 }
@@ -104,17 +104,20 @@ static mvb_status sample_tile(const mvb_tiles *tiles, int place, double *value) 
     for (int axis = 0; axis < 2; axis++) {
         double middle = exp(centre[axis] / tiles->grid.per_width) / tiles->grid.scale[axis];
         for (int j = 0; j < MVB_ROW; j++)
-            m.ratio[axis][j] = middle * tiles->stretch[axis][j];
+            m.ratio[axis][axis ? j % 2 * IN_ROW + j / 2 : j] = middle * tiles->stretch[axis][j];
     }
     if (tiles->model.lattice && by_lattice(&tiles->model, &m, value))
         return MVB_OK;
     mvb_status status = MVB_OK;
-    for (int first = 0; first < MVB_PADUA; first += MVB_BATCH) {
+    for (int i = 0; i <= DEGREE; i += BATCH_ROWS) {
+        mvb_folded at;
         mvb_point points[MVB_BATCH];
         mvb_values values;
-        int count = padua_points(&m, first, points);
-        status |= mvb_evaluate(&tiles->model, count, points, MVB_PLAIN, &values);
-        memcpy(value + first, values.log_density, (size_t)count * sizeof *value);
+        padua_points(&m, i, &at);
+        for (int k = 0; k < at.count; k++)
+            points[k] = (mvb_point){at.w[k], at.p[k], at.q[k], m.triangle};
+        status |= mvb_evaluate(&tiles->model, at.count, points, MVB_PLAIN, &values);
+        memcpy(value + i * IN_ROW, values.log_density, (size_t)at.count * sizeof *value);
     }
     return status;
 }
@@ -125,9 +128,10 @@ static void chebyshev_series(mvb_tiles *tiles, double *value, mvb_row *series) {
     for (int k = 0; k < MVB_PADUA; k++)
         value[k] -= middle;
     for (int i = 0; i <= DEGREE; i++)
-        mvb_kernel->combine(IN_ROW, value + i * IN_ROW, 1, tiles->by_node + i % 2, 2, rows[i]);
+        mvb_kernel->combine(IN_ROW, value + i * IN_ROW, 1, tiles->by_node + i % 2, 2, MVB_ROW,
+                            rows[i]);
     for (int k = 0; k <= DEGREE; k++)
-        mvb_kernel->combine(DEGREE + 1, tiles->by_term[k], 1, rows, 1, series[k]);
+        mvb_kernel->combine(DEGREE + 1, tiles->by_term[k], 1, rows, 1, DEGREE - k + 1, series[k]);
     series[0][0] += middle;
 }
 
@@ -147,15 +151,15 @@ static void store_powers(mvb_tiles *tiles, mvb_row *series, mvb_tile *out) {
     for (int i = 0; i <= degree; i++) {
         mvb_row mixed, row;
         mvb_kernel->combine((degree - i) / 2 + 1, (double *)tiles->powers + i * (MVB_ROW + 1),
-                            2 * MVB_ROW, series + i, 2, mixed);
-        mvb_kernel->combine(degree - i + 1, mixed, 1, tiles->powers, 1, row);
+                            2 * MVB_ROW, series + i, 2, degree - i + 1, mixed);
+        mvb_kernel->combine(degree - i + 1, mixed, 1, tiles->powers, 1, degree - i + 1, row);
         for (int j = 0; j <= degree - i; j++)
             out->coefficients[mvb_term(i, j)] = row[j];
     }
 }
 
 static int build(mvb_tiles *tiles, mvb_tile *out) {
-    double value[MVB_PADUA + MVB_WIDEST], least = INFINITY, most = -INFINITY;
+    double value[MVB_ROW * IN_ROW], least = INFINITY, most = -INFINITY;
     if (sample_tile(tiles, out->place, value))
         return 0;
     for (int i = 0; i < MVB_PADUA; i++) {

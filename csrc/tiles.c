@@ -7,9 +7,12 @@
 #include <stdlib.h>
 
 #define WIDEST_TILE 1.8 /* in log units: wider ones begin to miss the tolerance at this degree */
-#define SAMPLES 16384   /* the most points looked at to plan */
+/* With this many points, narrower tiles repay their making: fewer fail, and degrees are lower. */
+#define CROWD 40000
+#define CROWDED_WIDTH 0.85
+#define SAMPLES 16384 /* the most points looked at to plan */
 #define LEAST_STEP 7
-#define LATTICE_PRICE 90 /* what a tile costs with a lattice, in the points that it saves */
+#define LATTICE_PRICE 55 /* what a tile costs with a lattice, in the points that it saves */
 #define MAX_TILES 1536   /* 4.4 MB, and 1.2 MB more for each thread */
 
 size_t mvb_tiles_sample_step(const mvb_model *model, size_t n) {
@@ -37,7 +40,8 @@ static int locate(const mvb_grid *grid, size_t first, size_t n, mvb_column x, mv
 
 /* The grid is centred on a few of the points. Tiles shrink as the log density curves more, with the
  * total weight, and when the points lie close together, where a lower degree then does. */
-static mvb_grid choose_grid(const mvb_model *model, size_t samples, mvb_column x, mvb_column y) {
+static mvb_grid choose_grid(const mvb_model *model, size_t samples, size_t step, mvb_column x,
+                            mvb_column y) {
     double mean[2] = {0, 0}, squares[2] = {0, 0}, count = 0;
     for (size_t i = 0; i < samples; i += samples / 127 + 1) {
         mvb_point point = mvb_fold(mvb_at(x, i), mvb_at(y, i));
@@ -52,6 +56,8 @@ static mvb_grid choose_grid(const mvb_model *model, size_t samples, mvb_column x
     }
     double deviation = sqrt(sqrt(squares[0] * squares[1]) / fmax(count, 1));
     double width = WIDEST_TILE * pow(fmax(mvb_total_weight(model), 16) / 16, -0.08);
+    if (mvb_suits_lattice(model) && (double)samples * (double)step > CROWD)
+        width *= CROWDED_WIDTH;
     width = fmin(width, fmax(1.5 * deviation, fmin(0.1, 1 / sqrt(mvb_total_weight(model)))));
     return (mvb_grid){{exp(-mean[0]), exp(-mean[1])}, 1 / width};
 }
@@ -61,13 +67,18 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
     mvb_tiles *tiles = calloc(1, sizeof *tiles);
     if (!tiles)
         return NULL;
-    tiles->model = mvb_with_lattice(model, &tiles->lattice);
-    tiles->grid = choose_grid(model, samples, x, y);
-    int16_t *hits = tiles->number;
+    tiles->model = mvb_with_lattice(model, MVB_FULL_PRECISION, &tiles->lattice);
+    tiles->grid = choose_grid(model, samples, step, x, y);
+    int16_t *hits = tiles->number, visited[MVB_OFF_GRID + 1];
+    int places = 0;
+    hits[MVB_OFF_GRID] = 1; /* so that it is never listed */
     for (size_t first = 0; first < samples; first += MVB_BATCH) {
-        mvb_places places;
-        for (int k = locate(&tiles->grid, first, samples, x, y, &places); k--;)
-            hits[places.tile[k]] += hits[places.tile[k]] < INT16_MAX;
+        mvb_places at;
+        for (int k = locate(&tiles->grid, first, samples, x, y, &at); k--;) {
+            visited[places] = (int16_t)at.tile[k];
+            places += !hits[at.tile[k]];
+            hits[at.tile[k]] += hits[at.tile[k]] < INT16_MAX;
+        }
     }
     hits[MVB_OFF_GRID] = 0;
 
@@ -75,8 +86,8 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
     int fewest = (int)((tiles->model.lattice ? LATTICE_PRICE : MVB_PADUA) / step);
     for (;; fewest += fewest / 2 + 1) {
         tiles->count = 0;
-        for (int place = 0; place < MVB_OFF_GRID; place++)
-            tiles->count += hits[place] > fewest;
+        for (int i = 0; i < places; i++)
+            tiles->count += hits[visited[i]] > fewest;
         if (tiles->count <= MAX_TILES)
             break;
     }
@@ -85,8 +96,8 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
         free(tiles);
         return NULL;
     }
-    for (int place = 0, number = 0; place < MVB_OFF_GRID; place++) {
-        int wanted = hits[place] > fewest;
+    for (int i = 0, number = 0; i < places; i++) {
+        int place = visited[i], wanted = hits[place] > fewest;
         if (wanted)
             tiles->tile[number++].place = place;
         tiles->number[place] = (int16_t)(wanted ? number : 0);

@@ -176,7 +176,7 @@ mvb_status mvb_trivariate_logpdf(const double table[8], const double given[3], d
         for (int i = 0; i < 4; i++)
             total[face] += alpha[i] = table[(7 - 2 * i - face) ^ flip];
         mvb_model_init(c.face + face, alpha);
-        c.face[face] = mvb_with_lattice(c.face + face, lattice + face);
+        c.face[face] = mvb_with_lattice(c.face + face, MVB_FULL_PRECISION, lattice + face);
         c.power = fmin(c.power, least_power(c.face + face));
         c.high[face] = fmin(point[2], point[face]);
     }

@@ -1,6 +1,8 @@
 # cython: boundscheck=False, wraparound=False
 # The density in a loop without the GIL. Build it with: cythonize -i in_cython.pyx
-from mvbeta.scalar cimport bivariate_cdf, bivariate_logpdf, bivariate_pdf
+import numpy as np
+
+from mvbeta.scalar cimport Evaluator, bivariate_cdf, bivariate_logpdf, bivariate_pdf
 
 
 def log_likelihood(const double[:, :] data, double a11, double a10, double a01, double a00):
@@ -10,6 +12,16 @@ def log_likelihood(const double[:, :] data, double a11, double a10, double a01, 
         for i in range(data.shape[0]):
             total += bivariate_logpdf(data[i, 0], data[i, 1], a11, a10, a01, a00)
     return total
+
+
+def densities(dist, const double[:, :] data):
+    cdef Evaluator fixed = Evaluator(dist)  # of a BivariateBeta, best a tabulated one
+    cdef double[:] out = np.empty(data.shape[0])
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(data.shape[0]):
+            out[i] = fixed.pdf(data[i, 0], data[i, 1])
+    return np.asarray(out)
 
 
 def uniform_at(double x, double y):

@@ -14,7 +14,16 @@ def log_likelihood(data: np.ndarray, a11: float, a10: float, a01: float, a00: fl
     return total
 
 
+@numba.njit
+def with_fixed_weights(data: np.ndarray, dist: BivariateBeta) -> float:
+    total = 0.0
+    for x, y in data:
+        total += dist.logpdf(x, y)
+    return total
+
+
 d = BivariateBeta([4.7, 3.5, 2.1, 3.7])
 data = d.rvs(100, random_state=0)
 compiled, plain = log_likelihood(data, *d.alpha), d.logpdf(data).sum()
-print(compiled, plain)
+from_tables = with_fixed_weights(data, d.tabulated())
+print(compiled, plain, from_tables)

@@ -1,15 +1,17 @@
 """Use inside other packages' loops, through the examples that show it."""
 
+import gc
 import importlib
 import runpy
 import shutil
 import subprocess
 import sys
+import weakref
 from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import mvbeta
 from mvbeta import BivariateBeta, scalar
@@ -27,6 +29,10 @@ def test_cython(tmp_path, monkeypatch):
     client, data = importlib.import_module("in_cython"), D.rvs(50, 0)
     assert client.log_likelihood(data, *D.alpha) == pytest.approx(D.logpdf(data).sum(), rel=1e-13)
     assert client.uniform_at(0.5, 0.5) == pytest.approx((3, 0.25))
+    fast = D.tabulated()
+    assert_array_equal(client.densities(fast, data), fast.pdf(data))
+    with pytest.raises(TypeError, match="takes a BivariateBeta"):
+        client.densities(D.conditional(0, 0.5), data)
 
 
 def test_scalar_functions_never_hide_a_doubt():
@@ -39,6 +45,7 @@ def test_numba():
     numba = pytest.importorskip("numba")
     results = runpy.run_path(str(EXAMPLES / "in_numba.py"))
     assert results["compiled"] == pytest.approx(results["plain"], rel=1e-13)
+    assert results["from_tables"] == pytest.approx(results["plain"], rel=1e-12)
     both = numba.njit(nogil=True)(
         lambda x: (scalar.bivariate_pdf(x, x, 1, 1, 1, 1), mvbeta.bivariate_cdf(x, x, 1, 1, 1, 1))
     )
@@ -47,6 +54,29 @@ def test_numba():
     x = np.linspace(0, 1, 9)
     with np.errstate(all="raise"):
         assert_allclose(ridged(x), mvbeta.bivariate_pdf(x, 0.5, 0.2, 0.7, 1, 0.3))
+
+
+def test_a_distribution_inside_numba():
+    numba = pytest.importorskip("numba")
+    fast = D.tabulated()
+    expected = fast.pdf(0.3, 0.5), fast.logpdf(0.3, 0.5), fast.cdf(0.3, 0.5)
+    passed = numba.njit(nogil=True)(lambda d, x: (d.pdf(x, 0.5), d.logpdf(x, 0.5), d.cdf(x, 0.5)))
+    assert passed(fast, 0.3) == expected
+    assert passed(D, 0.3) == pytest.approx(expected, rel=1e-12)
+    assert np.isnan(passed(BivariateBeta([1, 0, 0, 1]), 0.3)[0])
+
+    # Compiled code keeps a distribution alive while it needs it, and no longer.
+    held, watched = numba.typed.List([fast]), weakref.ref(fast)
+    del fast
+    gc.collect()
+    assert numba.njit(lambda ds: ds[0].pdf(0.3, 0.5))(held) == expected[0]
+    assert held[0] is watched()
+    del held
+    gc.collect()
+    assert watched() is None
+
+    constant = D.tabulated()
+    assert numba.njit(lambda x: constant.pdf(x, 0.5))(0.3) == expected[0]
 
 
 def test_dask_and_xarray(rng):

@@ -22,6 +22,7 @@ def penalty(fit: LikelihoodFit) -> float:
 
 d = BivariateBeta([4, 2, 1, 3])
 x = assert_type(d.rvs(np.int64(5), np.int64(1)), Array)
+assert_type(d.tabulated(), BivariateBeta)
 height: float = d.pdf([0.3, 0.4], workers=np.int64(2))
 masses: Array = d.cdf(x, lower_limit=[0, 0])
 assert_type(Plackett(np.ones((2, 2)), 3).corr(), Array)

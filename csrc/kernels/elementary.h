@@ -25,9 +25,19 @@ MVB_INLINE vd v_clamp(vd x, double low, double high) {
 #define GROUP 4
 #define EACH(n) for (int i = 0; i < (n); i++)
 
-/* sum = c[0] + c[1] x + ..., two terms a step. */
-MVB_INLINE void poly_each(vd *sum, const double *c, int terms, const vd *x, int n) {
+/* Two terms a step make a polynomial's chain shorter. One a step takes fewer instructions and
+ * registers, which is what counts in a loop whose turns do not depend on each other. */
+typedef enum { SHORT_CHAIN, FEW_STEPS } scheme;
+
+/* sum = c[0] + c[1] x + ... */
+MVB_INLINE void poly_each(vd *sum, const double *c, int terms, const vd *x, int n, scheme how) {
     int k = terms - 1;
+    if (how == FEW_STEPS) {
+        EACH(n) sum[i] = v_set(c[k]);
+        while (k--)
+            EACH(n) sum[i] = v_fma(sum[i], x[i], v_set(c[k]));
+        return;
+    }
     EACH(n) sum[i] = k % 2 ? v_fma(v_set(c[k]), x[i], v_set(c[k - 1])) : v_set(c[k]);
     for (k -= k % 2; k > 0; k -= 2)
         EACH(n) {
@@ -37,14 +47,14 @@ MVB_INLINE void poly_each(vd *sum, const double *c, int terms, const vd *x, int 
 }
 
 /* exp(x) = result * 2^k, with k left in the low bits of `rounded`. */
-MVB_INLINE void exp_mantissa_each(vd *x, vd *rounded, int n) {
+MVB_INLINE void exp_mantissa_each(vd *x, vd *rounded, int n, scheme how) {
     vd k[GROUP], sum[GROUP];
     EACH(n) rounded[i] = v_fma(x[i], v_set(1.4426950408889634), v_set(ROUNDER));
     EACH(n) k[i] = v_shift(rounded[i], -ROUNDER);
     /* The first part of log(2) has 32 bits, so its product with k is exact without FMA too. */
     EACH(n) x[i] = v_fnma(k[i], v_set(6.93147180369123816490e-01), x[i]);
     EACH(n) x[i] = v_fnma(k[i], v_set(1.90821492927058770002e-10), x[i]);
-    poly_each(sum, EXP_POLY, 10, x, n);
+    poly_each(sum, EXP_POLY, 10, x, n, how);
     EACH(n) sum[i] = v_fma(sum[i], x[i], V_ONE);
     EACH(n) x[i] = v_fma(sum[i], x[i], V_ONE);
 }
@@ -54,11 +64,13 @@ MVB_INLINE vd times_power_of_two(vd x, vd rounded) {
 }
 
 /* For |x| <= EXP_REACH. */
-MVB_INLINE void exp_each(vd *x, int n) {
+MVB_INLINE void exp_by(scheme how, vd *x, int n) {
     vd rounded[GROUP];
-    exp_mantissa_each(x, rounded, n);
+    exp_mantissa_each(x, rounded, n, how);
     EACH(n) x[i] = times_power_of_two(x[i], rounded[i]);
 }
+
+MVB_INLINE void exp_each(vd *x, int n) { exp_by(SHORT_CHAIN, x, n); }
 
 /* For any x: underflows gradually, overflows to infinity, and keeps NaN. */
 MVB_INLINE void exp_any_each(vd *x, int n) {
@@ -67,7 +79,7 @@ MVB_INLINE void exp_any_each(vd *x, int n) {
     /* An underflowing product is slow on some processors, so lanes that end at 0 skip it. */
     EACH(n) nonzero[i] = v_lt(v_set(-745.2), given[i] = x[i]);
     EACH(n) x[i] = v_keep(nonzero[i], v_min(x[i], v_set(710.0)));
-    exp_mantissa_each(x, rounded, n);
+    exp_mantissa_each(x, rounded, n, SHORT_CHAIN);
     EACH(n) {
         vd half = v_fma(v_shift(rounded[i], -ROUNDER), v_set(0.5), v_set(ROUNDER));
         vd rest = times_power_of_two(V_ONE, v_sub(rounded[i], v_shift(half, -ROUNDER)));
@@ -77,7 +89,7 @@ MVB_INLINE void exp_any_each(vd *x, int n) {
 }
 
 /* For positive normal x. The error is relative also next to x = 1. */
-MVB_INLINE void log_each(vd *x, int n) {
+MVB_INLINE void log_by(scheme how, vd *x, int n) {
     const uint64_t one = 0x3ff0000000000000, sqrt_half = 0x3fe6a09e667f3bcd;
     vd s[GROUP], s2[GROUP], sum[GROUP];
     EACH(n) {
@@ -88,14 +100,16 @@ MVB_INLINE void log_each(vd *x, int n) {
         x[i] = v_shift(biased, -(4503599627370496.0 + 1023.0));
     }
     EACH(n) s2[i] = v_square(s[i]);
-    poly_each(sum, LOG_POLY, 7, s2, n);
+    poly_each(sum, LOG_POLY, 7, s2, n, how);
     EACH(n) sum[i] = v_mul(v_fma(sum[i], s2[i], v_set(2.0)), s[i]);
     EACH(n) x[i] = v_fma(x[i], v_set(0.6931471805599453), sum[i]);
 }
 
+MVB_INLINE void log_each(vd *x, int n) { log_by(SHORT_CHAIN, x, n); }
+
 MVB_INLINE vd v_poly(const double *c, int terms, vd x) {
     vd sum;
-    poly_each(&sum, c, terms, &x, 1);
+    poly_each(&sum, c, terms, &x, 1, SHORT_CHAIN);
     return sum;
 }
 

@@ -13,12 +13,12 @@
 
 /* A tail's rule is trusted for odds up to 1 / (POLE_ROOM / P + growth / GROWTH_ROOM), where growth
  * bounds the slope of the log integrand's smooth part. */
-#define POLE_ROOM 1.3
-#define GROWTH_ROOM 3.5
+#define POLE_ROOM 1.15
+#define GROWTH_ROOM 4.5
 #define PEAK_STEPS 3
 #define LEAST_LOG -700.0
-#define LEAST_SIZE 1e-290 /* of w, p and q */
-#define WAITING 1024      /* vectors of nodes that are listed before they are summed */
+#define LEAST_SIZE 1e-290                   /* of w, p and q */
+#define QUEUE (MVB_LATTICE / LANES + GROUP) /* vectors: any one point's, and padding */
 
 /* A batch of points. The first index is the end: a, c and P belong to t = 0, and b, e and Q to 1.
  */
@@ -111,9 +111,9 @@ static void find_cuts(const mvb_model *model, const mvb_folded *at, sides *s) {
         }
         if (lattice->trims) {
             find_negligible(model, later, weight, power, share, odds + 2);
-            log_each(odds, 4);
+            log_by(FEW_STEPS, odds, 4);
         } else {
-            log_each(odds, 2);
+            log_by(FEW_STEPS, odds, 2);
             odds[2] = odds[3] = v_set(INFINITY);
         }
         EACH(2) {
@@ -136,7 +136,7 @@ static void finish_lattice(const mvb_model *model, const mvb_folded *at, double 
         vm later[2];
         later_cells(v_load(at->triangle + k), later);
         weights_of(model, later, weight, power);
-        log_each(logs, 4);
+        log_by(FEW_STEPS, logs, 4);
         vd out = v_fma(v_shift(v_add(weight[0], weight[1]), -1.0), logs[0],
                        v_set(model->lattice->constant));
         out = v_fma(power[1], logs[2], v_fma(power[0], logs[1], v_add(out, logs[3])));
@@ -144,80 +144,107 @@ static void finish_lattice(const mvb_model *model, const mvb_folded *at, double 
     }
 }
 
-/* A vector of one point's nodes: from `node` in the lattice, or from `part` of a tail. */
+/* Vectors of nodes, each of one point. The log integrand is base + power[0] log(factor[0]) +
+ * power[1] log(factor[1]). Short loops over these keep their work in the registers. */
 typedef struct {
-    uint8_t point, node, side, part;
-} stretch;
+    int count, owner[QUEUE];
+    double power[QUEUE][2];
+    vd factor[QUEUE][2], base[QUEUE], part[QUEUE][2]; /* t and u; a tail's are times 1 + x */
+} queue;
 
-/* For each point and a spare one: the sums of the integrand, and of it times t and u. */
+/* For each point and the padding: the sums of the integrand, and of it times t and u. */
 typedef vd totals[MVB_BATCH + 1][3];
 
-MVB_INLINE void add_middles(const mvb_lattice *lattice, const sides *s, const stretch *list,
-                            int means, totals sum) {
-    vd near[GROUP], far[GROUP], height[GROUP];
-    EACH(GROUP) {
-        int k = list[i].point % MVB_BATCH, j = list[i].node;
+MVB_INLINE void queue_middle(const mvb_lattice *lattice, const sides *s, int k, mvb_window window,
+                             int means, queue *q) {
+    vd a = v_set(s->weight[0][k]), b = v_set(s->weight[1][k]);
+    vd share[2] = {v_set(s->share[0][k]), v_set(s->share[1][k])};
+    double power[2] = {s->power[0][k], s->power[1][k]};
+    int at = q->count;
+    for (int j = window.first; j < window.last; j += LANES, at++) {
         vd t = v_load(lattice->t + j), u = v_load(lattice->u + j);
-        near[i] = v_fma(v_set(s->share[0][k]), u, t);
-        far[i] = v_fma(v_set(s->share[1][k]), t, u);
+        q->owner[at] = k;
+        EACH(2) q->power[at][i] = power[i];
+        q->factor[at][0] = v_fma(share[0], u, t);
+        q->factor[at][1] = v_fma(share[1], t, u);
+        q->base[at] = v_fma(b, v_load(lattice->log_u + j), v_mul(a, v_load(lattice->log_t + j)));
+        EACH(means ? 2 : 0) q->part[at][i] = i ? u : t;
     }
-    log_each(near, GROUP);
-    log_each(far, GROUP);
-    EACH(GROUP) {
-        int k = list[i].point % MVB_BATCH, j = list[i].node;
-        height[i] = v_scale(s->weight[0][k], v_load(lattice->log_t + j));
-        height[i] = v_fma(v_set(s->weight[1][k]), v_load(lattice->log_u + j), height[i]);
-        height[i] = v_fma(v_set(s->power[0][k]), near[i], height[i]);
-        height[i] = v_max(v_fma(v_set(s->power[1][k]), far[i], height[i]), v_set(LEAST_LOG));
-    }
-    exp_each(height, GROUP);
-    EACH(GROUP) {
-        vd *into = sum[list[i].point];
-        into[0] = v_add(into[0], height[i]);
-        if (means) {
-            into[1] = v_fma(height[i], v_load(lattice->t + list[i].node), into[1]);
-            into[2] = v_fma(height[i], v_load(lattice->u + list[i].node), into[2]);
-        }
-    }
+    q->count = at;
 }
 
 /* In the odds x at t = 0 the integrand is x^a (1 + x)^(2-M) (P + x)^(c-1) (1 + Q x)^(e-1). The
- * other end is its mirror image, so `node` is always counted from the tail's own end. */
-MVB_INLINE void add_tails(const mvb_model *model, const mvb_folded *at, const sides *s,
-                          const stretch *list, int means, totals sum) {
-    const mvb_lattice *lattice = model->lattice;
-    const mvb_tail *tail[GROUP];
-    vd x[GROUP], whole[GROUP], near[GROUP], far[GROUP], height[GROUP];
-    EACH(GROUP) {
-        int k = list[i].point % MVB_BATCH, side = list[i].side;
-        tail[i] = lattice->tail + model->tail[mvb_cell((int)at->triangle[k], side)];
-        x[i] = v_scale(lattice->odds[list[i].node], v_load(tail[i]->node + list[i].part));
-        whole[i] = v_add(V_ONE, x[i]);
-        near[i] = v_shift(x[i], s->share[side][k]);
-        far[i] = v_fma(v_set(s->share[!side][k]), x[i], V_ONE);
+ * other end is its mirror image, so `node` is counted from the tail's own end. */
+MVB_INLINE void queue_tail(const mvb_lattice *lattice, const mvb_tail *tail, const sides *s, int k,
+                           int side, int node, queue *q) {
+    vd start = v_set(s->weight[side][k] * ((node - MVB_LATTICE / 2) * lattice->step));
+    vd odds = v_set(lattice->odds[node]);
+    vd near = v_set(s->share[side][k]), far = v_set(s->share[!side][k]);
+    double power[2] = {s->power[side][k], s->power[!side][k]};
+    for (int j = 0, at = q->count; j < MVB_TAIL; j += LANES, at++) {
+        vd x = v_mul(odds, v_load(tail->node + j));
+        q->owner[at] = k;
+        EACH(2) q->power[at][i] = power[i];
+        q->factor[at][0] = v_add(near, x);
+        q->factor[at][1] = v_fma(far, x, V_ONE);
+        q->base[at] = v_add(start, v_load(tail->log_weight + j));
+        q->part[at][side] = x;
+        q->part[at][!side] = V_ONE;
     }
-    log_each(whole, GROUP);
-    log_each(near, GROUP);
-    log_each(far, GROUP);
-    EACH(GROUP) {
-        int k = list[i].point % MVB_BATCH, side = list[i].side;
-        height[i] = v_set(s->weight[side][k] * ((list[i].node - MVB_LATTICE / 2) * lattice->step));
-        height[i] = v_fma(v_set(2 - lattice->total), whole[i], height[i]);
-        height[i] = v_fma(v_set(s->power[side][k]), near[i], height[i]);
-        height[i] = v_max(v_fma(v_set(s->power[!side][k]), far[i], height[i]), v_set(LEAST_LOG));
+}
+
+MVB_INLINE void pad_queue(queue *q) {
+    for (int at = q->count; at < q->count + GROUP - 1; at++) {
+        q->owner[at] = MVB_BATCH;
+        q->base[at] = V_ZERO;
+        EACH(2) q->factor[at][i] = q->part[at][i] = V_ONE;
+        EACH(2) q->power[at][i] = 0;
     }
-    exp_each(height, GROUP);
-    EACH(GROUP) {
-        vd *into = sum[list[i].point];
-        vd term = v_mul(height[i], v_load(tail[i]->weight + list[i].part));
-        into[0] = v_add(into[0], term);
-        if (means) {
-            int side = list[i].side;
-            term = v_div(term, v_add(V_ONE, x[i]));
-            into[1 + side] = v_fma(term, x[i], into[1 + side]);
-            into[2 - side] = v_add(term, into[2 - side]);
+}
+
+MVB_INLINE void add_queue(queue *q, int means, totals sum) {
+    for (int at = 0; at < q->count; at += 2) {
+        vd logs[4];
+        EACH(4) logs[i] = q->factor[at + i / 2][i % 2];
+        log_by(FEW_STEPS, logs, 4);
+        EACH(2) {
+            vd height = v_fma(v_set(q->power[at + i][0]), logs[2 * i], q->base[at + i]);
+            height = v_fma(v_set(q->power[at + i][1]), logs[2 * i + 1], height);
+            q->base[at + i] = v_max(height, v_set(LEAST_LOG));
         }
     }
+    for (int at = 0; at < q->count; at += GROUP) {
+        vd height[GROUP];
+        EACH(GROUP) height[i] = q->base[at + i];
+        exp_by(FEW_STEPS, height, GROUP);
+        EACH(GROUP) {
+            vd *into = sum[q->owner[at + i]];
+            into[0] = v_add(into[0], height[i]);
+            for (int j = 0; means && j < 2; j++)
+                into[1 + j] = v_fma(height[i], q->part[at + i][j], into[1 + j]);
+        }
+    }
+    q->count = 0;
+}
+
+MVB_INLINE void add_queues(const mvb_lattice *lattice, queue *middles, queue *tails, int means,
+                           totals sum) {
+    pad_queue(middles);
+    pad_queue(tails);
+    for (int at = 0; at < tails->count; at += GROUP) {
+        vd whole[GROUP];
+        EACH(GROUP) whole[i] = v_add(tails->part[at + i][0], tails->part[at + i][1]);
+        EACH(means ? GROUP : 0) {
+            vd *part = tails->part[at + i], inverse = v_div(V_ONE, whole[i]);
+            part[0] = v_mul(part[0], inverse);
+            part[1] = v_mul(part[1], inverse);
+        }
+        log_by(FEW_STEPS, whole, GROUP);
+        EACH(GROUP)
+        tails->base[at + i] = v_fma(v_set(2 - lattice->total), whole[i], tails->base[at + i]);
+    }
+    for (int turn = 0; turn < 2; turn++)
+        add_queue(turn ? tails : middles, means, sum);
 }
 
 MVB_INLINE double add_lanes(vd x) {
@@ -228,47 +255,35 @@ MVB_INLINE double add_lanes(vd x) {
     return lanes[0];
 }
 
-MVB_INLINE void pad_list(stretch *list, int count) {
-    EACH(GROUP - 1) list[count + i] = (stretch){MVB_BATCH, MVB_LATTICE / 2 - LANES, 0, 0};
-}
-
 MVB_INLINE uint64_t sum_lattice(const mvb_model *model, const mvb_folded *at, int means,
                                 mvb_values *out) {
+    const mvb_lattice *lattice = model->lattice;
     sides s;
     totals sum;
-    stretch middles[WAITING + MVB_LATTICE + GROUP],
-        tails[(2 * MVB_BATCH + 1) * MVB_TAIL / LANES + GROUP];
+    queue middles, tails;
     uint64_t left = 0;
-    int waiting = 0, ends = 0;
-    find_cuts(model, at, &s);
+    middles.count = tails.count = 0;
     EACH(3) sum[MVB_BATCH][i] = V_ZERO;
+    find_cuts(model, at, &s);
     for (int k = 0; k < at->count; k++) {
         mvb_cut cut[2] = {{s.gauss[0][k], s.negligible[0][k]}, {s.gauss[1][k], s.negligible[1][k]}};
         mvb_window window;
-        EACH(means ? 3 : 1) sum[k][i] = V_ZERO;
-        if (mvb_choose_window(cut, LANES, &window)) {
-            for (int j = window.first; j < window.last; j += LANES)
-                middles[waiting++] = (stretch){(uint8_t)k, (uint8_t)j, 0, 0};
-            for (int side = 0; side < 2; side++) {
-                uint8_t node = (uint8_t)(side ? MVB_LATTICE - window.last : window.first - 1);
-                EACH(MVB_TAIL / LANES)
-                tails[ends + i] = (stretch){(uint8_t)k, node, (uint8_t)side, (uint8_t)(i * LANES)};
-                ends += window.tail[side] * (MVB_TAIL / LANES);
-            }
-        } else {
-            left |= (uint64_t)1 << k;
-            EACH(3) sum[k][i] = V_ONE;
-        }
-        if (waiting >= WAITING || k == at->count - 1) {
-            pad_list(middles, waiting);
-            for (int first = 0; first < waiting; first += GROUP)
-                add_middles(model->lattice, &s, middles + first, means, sum);
-            waiting = 0;
+        int fits = mvb_choose_window(cut, LANES, &window), triangle = (int)at->triangle[k];
+        EACH(means ? 3 : 1) sum[k][i] = fits ? V_ZERO : V_ONE;
+        left |= (uint64_t)!fits << k;
+        if (!fits)
+            continue;
+        if (middles.count + (window.last - window.first) / LANES > QUEUE - GROUP ||
+            tails.count + 2 * MVB_TAIL / LANES > QUEUE - GROUP)
+            add_queues(lattice, &middles, &tails, means, sum);
+        queue_middle(lattice, &s, k, window, means, &middles);
+        EACH(2) {
+            queue_tail(lattice, lattice->tail + model->tail[mvb_cell(triangle, i)], &s, k, i,
+                       i ? MVB_LATTICE - window.last : window.first - 1, &tails);
+            tails.count += window.tail[i] * (MVB_TAIL / LANES);
         }
     }
-    pad_list(tails, ends);
-    for (int first = 0; first < ends; first += GROUP)
-        add_tails(model, at, &s, tails + first, means, sum);
+    add_queues(lattice, &middles, &tails, means, sum);
 
     for (int k = 0; k < at->count; k++) {
         out->log_density[k] = add_lanes(sum[k][0]);
@@ -294,9 +309,9 @@ MVB_INLINE void factor_row(const double *share, double near, double far, double 
     for (int k = 0; k < MVB_ROW; k += 3 * LANES) {
         vd x[3];
         EACH(3) x[i] = v_fma(v_load(share + k + i * LANES), v_set(near), v_set(far));
-        log_each(x, 3);
+        log_by(FEW_STEPS, x, 3);
         EACH(3) x[i] = v_max(v_fma(v_set(power), x[i], v_set(log_weight)), v_set(LEAST_LOG));
-        exp_each(x, 3);
+        exp_by(FEW_STEPS, x, 3);
         EACH(3) v_store(out + k + i * LANES, x[i]);
     }
 }
@@ -327,12 +342,12 @@ static int lattice_factors(const mvb_model *model, const mvb_folded *corners, co
         int j = side ? MVB_LATTICE - window.last : window.first - 1;
         for (int k = 0; k < MVB_TAIL; k += LANES, count += LANES) {
             vd x = v_scale(lattice->odds[j], v_load(tail->node + k));
-            vd logs[2] = {v_add(V_ONE, x), v_max(v_load(tail->weight + k), v_set(1e-300))};
-            v_store(node[side] + count, v_div(x, logs[0]));
-            v_store(node[!side] + count, v_div(V_ONE, logs[0]));
-            log_each(logs, 2);
-            logs[1] = v_shift(logs[1], (side ? b : a) * ((j - MVB_LATTICE / 2) * lattice->step));
-            v_store(node[2] + count, v_fnma(v_set(a + b), logs[0], logs[1]));
+            vd whole = v_add(V_ONE, x), log_weight = v_load(tail->log_weight + k);
+            v_store(node[side] + count, v_div(x, whole));
+            v_store(node[!side] + count, v_div(V_ONE, whole));
+            log_weight =
+                v_shift(log_weight, (side ? b : a) * ((j - MVB_LATTICE / 2) * lattice->step));
+            v_store(node[2] + count, v_fnma(v_set(a + b), v_log(whole), log_weight));
         }
     }
     for (int j = window.first; j < window.last; j++, count++) {

@@ -41,7 +41,7 @@ static void normals(mvb_rng *rng, int n, double *out) {
         EACH(2) x[i] = v_shift(v_load(other + at + i * LANES), -0.5);
         EACH(2) x2[i] = v_square(x[i]);
         log_each(radius, 2);
-        poly_each(sine, SIN_POLY, 7, x2, 2);
+        poly_each(sine, SIN_POLY, 7, x2, 2, SHORT_CHAIN);
         EACH(2) {
             vd r = v_sqrt(v_scale(-2.0, radius[i])), s = v_mul(sine[i], x[i]), twice = v_add(s, s);
             vd sin2 = v_mul(twice, v_sqrt(v_fnma(s, s, V_ONE))), cos2 = v_fnma(twice, s, V_ONE);

@@ -17,7 +17,7 @@ MVB_INLINE void locate_each(const mvb_grid *grid, vd *u, vd *v, vd *tile, int n)
         logs[2 * i] = v_mul(v_scale(grid->scale[0], p), per_w);
         logs[2 * i + 1] = v_mul(v_scale(grid->scale[1], q), per_w);
     }
-    log_each(logs, 2 * n);
+    log_by(FEW_STEPS, logs, 2 * n);
     EACH(n) {
         for (int axis = 0; axis < 2; axis++) {
             vd place = v_scale(grid->per_width, logs[2 * i + axis]);
@@ -52,14 +52,42 @@ static void locate_one(const mvb_grid *grid, mvb_places *places) {
     u_store(places->tile, tile_index(tile));
 }
 
-/* out = the sum of factor[k factor_step] rows[k row_step]. */
-static void combine(int count, const double *factor, int factor_step, mvb_row *rows, int row_step,
-                    double *out) {
+MVB_INLINE void combine_each(int count, const double *factor, int factor_step, mvb_row *rows,
+                             int row_step, int n, double *out) {
     vd sum[MVB_ROW / LANES];
+    EACH(n) sum[i] = V_ZERO;
+    for (int k = 0; k < count; k++) {
+        vd scale = v_set(factor[k * factor_step]);
+        EACH(n) sum[i] = v_fma(scale, v_load(rows[k * row_step] + i * LANES), sum[i]);
+    }
+    EACH(n) v_store(out + i * LANES, sum[i]);
+}
+
+/* out = the sum of factor[k factor_step] rows[k row_step], in at least `width` places. */
+static void combine(int count, const double *factor, int factor_step, mvb_row *rows, int row_step,
+                    int width, double *out) {
+    if (width > 16)
+        combine_each(count, factor, factor_step, rows, row_step, MVB_ROW / LANES, out);
+    else if (width > 8)
+        combine_each(count, factor, factor_step, rows, row_step, 16 / LANES, out);
+    else
+        combine_each(count, factor, factor_step, rows, row_step, 8 / LANES, out);
+}
+
+/* The same for factors in two neighbouring columns of a matrix: the first multiplies the first half
+ * of each row, and the second the rest. */
+static void multiply_pair(int count, const double *factor, mvb_row *rows, double *out) {
+    double half[MVB_ROW];
+    vd sum[MVB_ROW / LANES];
+    EACH(MVB_ROW) half[i] = 2 * i >= MVB_ROW;
     EACH(MVB_ROW / LANES) sum[i] = V_ZERO;
-    for (int k = 0; k < count; k++, factor += factor_step)
-        EACH(MVB_ROW / LANES)
-    sum[i] = v_fma(v_set(*factor), v_load(rows[k * row_step] + i * LANES), sum[i]);
+    for (int k = 0; k < count; k++, factor += MVB_ROW)
+        EACH(MVB_ROW / LANES) {
+            vd scale = v_set(factor[2 * i * LANES >= MVB_ROW]);
+            if (2 * i * LANES < MVB_ROW && 2 * (i + 1) * LANES > MVB_ROW) /* it spans both */
+                scale = v_select(v_lt(V_ZERO, v_load(half + i * LANES)), v_set(factor[1]), scale);
+            sum[i] = v_fma(scale, v_load(rows[k] + i * LANES), sum[i]);
+        }
     EACH(MVB_ROW / LANES) v_store(out + i * LANES, sum[i]);
 }
 
@@ -90,6 +118,7 @@ MVB_INLINE void polynomial_each(const double *coefficients, int degree, double *
 /* The same arithmetic for one point, with the powers of u in the lanes. */
 static double polynomial_at(const double *coefficients, int degree, double u, double v) {
     double rows[MVB_ROW];
+    rows[degree] = 0;
     for (int row = 0; row <= degree; row += MVB_WIDEST) {
         vd sum[MVB_WIDEST / LANES];
         EACH(MVB_WIDEST / LANES) sum[i] = V_ZERO;

@@ -1,4 +1,4 @@
-"""Print csrc/kernels/coefficients.h: near-minimax polynomials for the elementary functions."""
+"""Print csrc/kernels/coefficients.h: near-minimax polynomials, and a Gauss rule."""
 
 from collections.abc import Callable
 
@@ -18,6 +18,15 @@ def emit(name: str, what: str, f: Callable, low: float, high: float, terms: int)
     print(f"/* {what}; error {mp.nstr(error, 2)} before rounding. */")
     print(f"static const double {name}[{terms}] = {{")
     print("".join(f"    {float(c)!r},\n" for c in fit) + "};\n")
+
+
+def emit_legendre(count: int) -> None:
+    """Print the Gauss-Legendre rule on (0, 1)."""
+    nodes, weights = mp.gauss_quadrature(count, "legendre01")
+    print("/* The Gauss-Legendre rule on (0, 1). */")
+    for name, values in (("NODES", nodes), ("WEIGHTS", weights)):
+        print(f"static const double LEGENDRE_{name}[{count}] = {{")
+        print("".join(f"    {float(value)!r},\n" for value in values) + "};\n")
 
 
 def main() -> None:
@@ -49,6 +58,7 @@ def main() -> None:
         mp.mpf(0.25),
         7,
     )
+    emit_legendre(16)
     print("/* clang-format on */\n\n#endif")
 
 

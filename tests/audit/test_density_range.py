@@ -94,4 +94,26 @@ def test_a_crowd_of_points_gives_what_each_gives_alone(low, high, limit, data):
     centre = data.draw(points(dist))
     gaps = [*centre, *(1 - centre), abs(centre[0] - centre[1]), abs(centre.sum() - 1)]
     crowd = centre + min(gaps) * np.random.default_rng(0).uniform(-0.3, 0.3, (4000, 2))
-    check("tiles", low, high, dist.logpdf(crowd)[:50], dist.logpdf(crowd[:50]), limit)
+    alone = [dist.logpdf(point) for point in crowd[:50]]
+    check("tiles", low, high, dist.logpdf(crowd)[:50], alone, limit)
+
+
+@each_range
+@examples(60)
+@given(data=st.data())
+def test_a_batch_gives_what_each_point_gives_alone(low, high, limit, data):
+    ends = data.draw(st.sampled_from([(low, high), (max(low, 1e-3), min(high, 400))]))
+    dist = BivariateBeta(data.draw(weights(*ends, zeros=[0])))
+    batch = np.vstack([[data.draw(points(dist)) for _ in range(8)], dist.rvs(40, 0)])
+    check("a batch", low, high, dist.logpdf(batch), [dist.logpdf(point) for point in batch], limit)
+
+
+@each_range
+@examples(15)
+@given(data=st.data())
+def test_tables_give_what_each_point_gives_alone(low, high, limit, data):
+    dist = BivariateBeta(data.draw(weights(low, high)))
+    special = [data.draw(points(dist)) for _ in range(8)]
+    batch = np.vstack([special, dist.rvs(200, 1), np.random.default_rng(1).random((100, 2))])
+    alone = [dist.logpdf(point) for point in batch]
+    check("tabulated", low, high, dist.tabulated().logpdf(batch), alone, limit)

@@ -54,6 +54,19 @@ def test_the_eight_symmetries(data):
         within("cdf: eight symmetries", abs(found - quadrants[*flips.astype(int)]), ABSOLUTE)
 
 
+@examples(60)
+@given(st.data())
+def test_the_cdf_with_a_weight_raised_where_nodes_are_shared(data):
+    """Up to a total of 800 the cdf has a rule of its own, which the whole range seldom draws."""
+    alpha = data.draw(weights(LOW, 199, [0]))
+    dist = BivariateBeta(alpha)
+    batch = np.vstack([[data.draw(points(dist)) for _ in range(4)], dist.rvs(12, 0)])
+    base, *raised = (BivariateBeta(a).cdf(batch) for a in alpha + np.eye(5, 4, -1))
+    mixed = alpha @ raised / alpha.sum()
+    within("cdf, weights to 200: raised weights", abs(mixed - base), ABSOLUTE)
+    within("cdf, weights to 200, relative: raised weights", relative(mixed, base), RELATIVE)
+
+
 @examples(80)
 @given(st.data())
 def test_cdf_and_sf_differ_by_the_marginals(data):
@@ -95,15 +108,19 @@ def test_boxes_add_up(data):
 
 @examples(80)
 @given(st.data())
-def test_conditional_tails_sum_to_one(data):
-    dist, (x, y) = draw(data)
+def test_conditional_tails_are_means_with_a_weight_raised(data):
+    """The two shares of a face sum to 1, and multiplying by either raises its weight."""
+    alpha = data.draw(weights(LOW, HIGH - 1, [0]))
     if data.draw(st.booleans()):  # one face acts as a point beside the other
-        faces = [data.draw(weights(*ends, [0], 2)) for ends in ((100, HIGH), (0.1, 20))]
-        dist = BivariateBeta(np.concatenate(faces))
-    given_one = dist.conditional(data.draw(st.integers(0, 1)), x)
-    if data.draw(st.booleans()):
-        y = given_one.rvs(5, 0)
-    within("conditional: cdf + sf = 1", abs(given_one.cdf(y) + given_one.sf(y) - 1), ABSOLUTE)
+        alpha = np.concatenate([data.draw(weights(*r, [0], 2)) for r in ((20, 9e4), (0.1, 30))])
+    face = data.draw(st.sampled_from([[0, 1], [2, 3]]))
+    x, y = data.draw(points(BivariateBeta(alpha)))
+    givens = [BivariateBeta(a).conditional(0, x) for a in [alpha, *(alpha + np.eye(4)[face])]]
+    ys = np.append(np.clip(givens[0].mean() + givens[0].std() * np.arange(-7, 8), 0, 1), y)
+    for method in ("cdf", "sf"):
+        base, *raised = (getattr(given_x, method)(ys) for given_x in givens)
+        error = abs(alpha[face] @ raised / alpha[face].sum() - base)
+        within("conditional cdf and sf: raised weights", error, ABSOLUTE)
 
 
 @examples(80)

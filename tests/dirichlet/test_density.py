@@ -39,6 +39,7 @@ def test_reference_alone_and_in_a_batch_large_enough_for_tiles(reference, rng):
         if alpha.min() >= 1e-6:
             batch = np.vstack([np.tile([x, y], (2400, 1)), rng.random((30, 2))])
             assert error(d.logpdf(batch)[0], truth) <= limit
+            assert error(d.logpdf(batch[:20])[0], truth) <= limit
             assert error(bivariate_logpdf(*batch.T, *alpha)[0], truth) <= limit
 
 
@@ -48,7 +49,7 @@ def test_tiles_agree_with_the_quadrature(weights, log_uniform, rng):
     for alpha in [*WORKLOADS, *log_uniform(low, high, (12, 4))]:
         d = BivariateBeta(alpha)
         points = np.vstack([d.rvs(15000, rng), rng.random((5000, 2))])
-        alone = np.concatenate([d.logpdf(part) for part in np.split(points[::5], 4)])
+        alone = np.concatenate([d.logpdf(part) for part in np.split(points[::5], 400)])
         assert error(d.logpdf(points)[::5], alone).max() <= limit / 2
 
 

@@ -170,3 +170,9 @@ def test_conditional_quantiles_and_broadcasting():
 def test_a_box_that_meets_a_diagonal_within_rounding(alpha, low, high):
     d = BivariateBeta(alpha)
     assert 0 <= d.cdf(high, lower_limit=low) <= min(d.cdf(high), 1e-15)
+
+
+def test_a_conditional_whose_step_lies_in_a_light_tail():
+    d = BivariateBeta([0.8480556991694238, 23.598209684313353, 70.39683894054828, 52.0394565642017])
+    found = d.conditional(0, 0.4812019376394582).cdf(0.4774987413157594)
+    assert found == pytest.approx(0.9999574767812326, abs=1e-13)  # by 30-digit quadrature

@@ -143,6 +143,13 @@ static void check_integrals(void) {
     failures += mvb_density(&lopsided, 1, (mvb_column){at, 0}, (mvb_column){at + 1, 0}, 0, out);
     expect("conditional, a beta density", fabs(out[0] - 630.0 / 256), 1e-12);
 
+    /* Given x = 1/2 and four weights of 1, y has a triangular law. */
+    const double half = 0.5, quarter = 0.25, eighth = 0.125;
+    mvb_column given = {&half, 0};
+    failures += mvb_conditional_cdf(&posterior.prior, 1, given, (mvb_column){&quarter, 0}, 0, out);
+    failures += mvb_conditional_ppf(&posterior.prior, 1, given, (mvb_column){&eighth, 0}, out + 1);
+    expect("conditional cdf and quantile", fabs(out[0] - eighth) + fabs(out[1] - quarter), 1e-11);
+
     failures +=
         mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5}, MVB_AN_CDF, out);
     expect("Arnold-Ng, three equal gammas", fabs(exp(out[0]) - 1.0 / 3), 1e-10);
@@ -151,10 +158,45 @@ static void check_integrals(void) {
     expect("moments, the paper's example", fabs(out[0] - 4.60153) + fabs(out[3] - 4.04846), 1e-5);
 }
 
+/* The lattice and the tiles against the general rule, which the weights by point call for. */
+static void check_shared_nodes(void) {
+    enum { POINTS = 3000 };
+    static const double weights[3][4] = {
+        {4.7, 3.5, 2.1, 3.7}, {0.1, 10, 2, 0.3}, {40, 25, 60, 120}};
+    static double at[2 * POINTS], truth[POINTS], found[2][POINTS];
+    const mvb_column x = {at, 2}, y = {at + 1, 2};
+    double worst[2] = {0, 0};
+    for (int k = 0; k < 2 * POINTS; k++)
+        at[k] = 0.5 + 0.499 * sin(k * (k + 0.5));
+    for (int i = 0; i < 3; i++) {
+        const double *a = weights[i];
+        const mvb_column alpha[4] = {{a, 0}, {a + 1, 0}, {a + 2, 0}, {a + 3, 0}};
+        mvb_model model;
+        mvb_model_init(&model, a);
+        failures += mvb_density_varying(alpha, POINTS, x, y, 1, truth);
+        failures += mvb_density(&model, POINTS, x, y, 1, found[0]);
+        mvb_tiles *tiles = mvb_tiles_plan(&model, 40, POINTS, x, y);
+        mvb_tiles_build(tiles, 0, mvb_tiles_count(tiles));
+        failures += !mvb_tiles_count(tiles) + mvb_tiles_density(tiles, POINTS, x, y, 1, found[1]);
+        for (int k = 0; k < POINTS; k++) {
+            double alone;
+            mvb_tiles_density(tiles, 1, (mvb_column){at + 2 * k, 0},
+                              (mvb_column){at + 2 * k + 1, 0}, 1, &alone);
+            failures += alone != found[1][k];
+            for (int j = 0; j < 2; j++)
+                worst[j] = worse(worst[j], fabs(found[j][k] - truth[k]) / fmax(1, fabs(truth[k])));
+        }
+        mvb_tiles_free(tiles);
+    }
+    expect("lattice", worst[0], 3e-13);
+    expect("tiles", worst[1], 5e-13);
+}
+
 static void check_all(char **paths) {
     printf("%s\n", mvb_kernel->name);
     check_elementary();
     check_density(paths[0]);
+    check_shared_nodes();
     check_cdf(paths[1]);
     check_sampler();
     check_integrals();

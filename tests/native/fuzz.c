@@ -11,6 +11,7 @@
 #define NUMBERS 12
 #define INPUT (1 + 9 * NUMBERS)
 #define COPIES 2500
+#define FOR_LATTICE 19
 
 static double v[NUMBERS];
 
@@ -68,6 +69,10 @@ static int inside(const double *x, int n) {
     return !n || (*x > 0 && *x < 1 && inside(x + 1, n - 1));
 }
 
+static int agree(double value, double truth) {
+    return value == truth || fabs(value - truth) <= 1e-10 * fmax(1, fabs(truth));
+}
+
 static void bivariate(int which) {
     static double out[COPIES];
     mvb_model model;
@@ -80,8 +85,16 @@ static void bivariate(int which) {
     } else if (which == 1 && valid && !model.status) {
         status = mvb_density_bulk(&model, COPIES, x, y, 1, out) |
                  mvb_density(&model, 1, x, y, 1, out + 1);
-        REQUIRE(status || out[0] == out[1] ||
-                fabs(out[0] - out[1]) <= 1e-10 * fmax(1, fabs(out[1])));
+        REQUIRE(status || agree(out[0], out[1]));
+        status |= mvb_density(&model, FOR_LATTICE, x, y, 1, out + 2);
+        REQUIRE(status || agree(out[2], out[1]));
+        mvb_tiles *tiles = mvb_tiles_plan(&model, 1, COPIES, x, y);
+        REQUIRE(tiles != NULL);
+        mvb_tiles_build(tiles, 0, mvb_tiles_count(tiles));
+        status |= mvb_tiles_density(tiles, 1, x, y, 1, out + 2) |
+                  mvb_tiles_density(tiles, FOR_LATTICE, x, y, 1, out + 3);
+        mvb_tiles_free(tiles);
+        REQUIRE(status || (agree(out[2], out[1]) && out[2] == out[3]));
     } else if (which == 2) {
         status = mvb_log_cell_moments(&model, 1, x, y, out);
     } else if (which == 3) {
@@ -92,7 +105,9 @@ static void bivariate(int which) {
         status = mvb_density(&model, 1, x, y, 1, out);
     } else {
         valid &= inside(v, 1);
-        status = mvb_conditional_cdf(&model, 1, x, y, v[6] > 0.5, out);
+        valid &= v[8] < 0.5 || inside(v + 1, 1);
+        status = v[8] < 0.5 ? mvb_conditional_cdf(&model, 1, x, y, v[6] > 0.5, out)
+                            : mvb_conditional_ppf(&model, 1, x, y, out);
         REQUIRE(!(out[0] < 0 || out[0] > 1));
     }
     REQUIRE(!valid || status || !isnan(out[0]));

@@ -26,6 +26,7 @@ def objects():
         *(families.FGM(marginals, 0.5), families.Plackett(marginals, 4)),
         families.GaussianCopula(marginals, -0.5),
         families.FGM.fit(data),
+        d.tabulated(),
     ]
 
 

@@ -1,5 +1,5 @@
 cdef enum:
-    FEW_TILED = 65536  # the most points that `few` takes on tiles, deaf to Ctrl-C
+    QUICK_FEW = 65536  # the most that `few` takes on tiles or the lattice, deaf to Ctrl-C
     BRIEF = 16  # a call this short is not worth releasing the GIL, or a look at Ctrl-C
 
 
@@ -89,7 +89,8 @@ cdef class Model:
         return MVB_OK
 
     cdef object batch(self, cnp.npy_intp n, mvb_column x, mvb_column y, bint log):
-        if n >= (FEW_TILED if self.tile_count else <int>MVB_FEWEST_TILED):
+        cdef bint quick = self.tile_count or mvb_suits_lattice(&self.law.model)
+        if n >= (QUICK_FEW if quick else <int>MVB_FEWEST_TILED):
             return None
         cdef cnp.ndarray out = cnp.PyArray_EMPTY(1, &n, cnp.NPY_DOUBLE, 0)
         cdef double *data = <double *>cnp.PyArray_DATA(out)
@@ -98,7 +99,10 @@ cdef class Model:
             status = law_density(&self.law, n, x, y, log, data)
         else:
             with nogil:
-                status = law_density(&self.law, n, x, y, log, data)
+                if self.law.tiles:
+                    status = law_density(&self.law, n, x, y, log, data)
+                else:
+                    status = mvb_density_bulk(&self.law.model, n, x, y, log, data)
         keep_float_flags(flags)
         announce(status, DENSITY_RANGE)
         return out

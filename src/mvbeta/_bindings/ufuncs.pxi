@@ -72,7 +72,7 @@ cdef int announce_for(int kind, int status) except -1:
 ctypedef struct Call:
     int status
     double alpha[4]
-    const Law *tiled  # for those weights, or NULL
+    Law *tiled  # for those weights, or NULL
 
 
 cdef Py_tss_t *CALL_KEY = PyThread_tss_alloc()

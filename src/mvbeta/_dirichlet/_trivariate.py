@@ -98,7 +98,7 @@ def _on_surface(table: Array, point: Array) -> tuple[float, int]:
     marginal = float(beta_logpdf(point[[axis]], ones.sum(), zeros.sum())[0])
     if np.count_nonzero(face) < 3:
         return -math.inf, _core.OUT_OF_RANGE
-    value = marginal + float(_core.Model(*face).density_at(rest[0], rest[1], True))
+    value = marginal + float(_core.bivariate_logpdf(*rest, *face))
     # Where 0 meets infinity, the limit depends on the direction of approach.
     return (marginal, _core.OUT_OF_RANGE) if math.isnan(value) else (value, 0)
 
