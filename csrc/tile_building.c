@@ -9,7 +9,8 @@
 #define DEGREE MVB_DEGREE
 #define IN_ROW (MVB_ROW / 2) /* Padua points with the same i */
 #define BATCH_ROWS 4         /* such rows in a batch; they fill whole vectors */
-#define TOLERANCE 4e-13      /* for the two highest degrees together, at moderate weights */
+#define MOST_ALLOWANCE 50.0
+#define TOLERANCE 4e-13 /* for the two highest degrees together, at moderate weights */
 
 /* T_k at node j of an axis, which has DEGREE + axis gaps. */
 static void chebyshev_values(int axis, mvb_row *out) {
@@ -167,9 +168,9 @@ static int build(mvb_tiles *tiles, mvb_tile *out) {
         most = value[i] > most ? value[i] : most;
     }
     /* Error counts against max(1, |log density|), and the quadrature's own rounding grows with the
-     * root of the total weight once that passes 400. */
+     * root of the total weight once that passes 400. The stated accuracy does not grow. */
     double allowed = TOLERANCE * fmax(1, fmax(least, -most)) *
-                     fmax(1, sqrt(mvb_total_weight(&tiles->model) / 400));
+                     fmin(fmax(1, sqrt(mvb_total_weight(&tiles->model) / 400)), MOST_ALLOWANCE);
     mvb_row series[MVB_ROW];
     chebyshev_series(tiles, value, series);
     double dropped = top_terms(series, DEGREE);

@@ -65,6 +65,9 @@ def test_a_distribution_inside_numba():
     assert passed(D, 0.3) == pytest.approx(expected, rel=1e-12)
     assert np.isnan(passed(BivariateBeta([1, 0, 0, 1]), 0.3)[0])
 
+    with pytest.raises(numba.TypingError, match="takes two numbers"):
+        numba.njit(lambda d, row: d.pdf(row))(D, np.ones(2))
+
     # Compiled code keeps a distribution alive while it needs it, and no longer.
     held, watched = numba.typed.List([fast]), weakref.ref(fast)
     del fast

@@ -7,7 +7,7 @@ from typing import Any
 
 from llvmlite.binding import add_symbol
 from numba import extending, types
-from numba.core import cgutils, imputils
+from numba.core import cgutils, errors, imputils
 
 import mvbeta
 from mvbeta import scalar
@@ -93,13 +93,16 @@ def _register_method(kind: int, name: str) -> None:
     signature = types.float64(types.uintp, types.intc, types.float64, types.float64)
     compiled = _external("mvbeta._core", "law_at", signature)
 
-    def choose(dist: Any, x: Any, y: Any) -> Any:
-        def call(dist: Any, x: Any, y: Any) -> Any:
+    def choose(dist: Any, x: Any, y: Any = None) -> Any:
+        if not _are_numbers(x, y):
+            raise errors.TypingError(f"in compiled code, {name} takes two numbers: {name}(x, y)")
+
+        def call(dist: Any, x: Any, y: Any = None) -> Any:
             value = compiled(dist._address, kind, x, y)
             _keep_alive(dist)
             return value
 
-        return call if _are_numbers(x, y) else None
+        return call
 
     extending.overload_method(BivariateBetaType, name, inline="always")(choose)
 

@@ -94,8 +94,9 @@ def test_a_crowd_of_points_gives_what_each_gives_alone(low, high, limit, data):
     centre = data.draw(points(dist))
     gaps = [*centre, *(1 - centre), abs(centre[0] - centre[1]), abs(centre.sum() - 1)]
     crowd = centre + min(gaps) * np.random.default_rng(0).uniform(-0.3, 0.3, (4000, 2))
-    alone = [dist.logpdf(point) for point in crowd[:50]]
-    check("tiles", low, high, dist.logpdf(crowd)[:50], alone, limit)
+    for batch in (crowd, dist.rvs(8000, 0)):
+        alone = [dist.logpdf(point) for point in batch[:100]]
+        check("tiles", low, high, dist.logpdf(batch)[:100], alone, limit)
 
 
 @each_range

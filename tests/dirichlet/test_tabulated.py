@@ -34,6 +34,15 @@ def test_a_point_has_one_value_in_any_company(alpha, rng):
     assert_array_equal(fast.rvs(5, 0), plain.rvs(5, 0))
 
 
+@pytest.mark.parametrize("alpha", [[1e9] * 4, [2e8] * 4, [1e9, 1, 1, 1e9], [1e9, 1e-3, 2, 0.5]])
+def test_tiles_keep_the_stated_accuracy_at_the_largest_weights(alpha):
+    d = BivariateBeta(alpha)
+    points = d.rvs(30_000, 1)
+    alone = np.concatenate([d.logpdf(part) for part in np.split(points[:6000], 3)])
+    for found in (d.logpdf(points), d.tabulated().logpdf(points)):
+        assert_allclose(found[:6000], alone, rtol=1e-10)
+
+
 def test_threads_may_share_one(rng):
     fast, batches = D.tabulated(), [rng.random((size, 2)) for size in (1, 20, 900, 9000) * 6]
     with ThreadPoolExecutor(4) as pool:

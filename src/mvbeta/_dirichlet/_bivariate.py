@@ -88,8 +88,8 @@ class BivariateBeta(MultivariateBeta):
     def tabulated(self) -> Self:
         """An equal distribution that keeps tables of its density, for many calls.
 
-        Making it takes a few milliseconds and at most 5 MB. The tables depend on the weights alone,
-        so a point always gets the same value, to the accuracy of the plain distribution. It works
+        Making it takes about as long as 10^5 points, and at most 5 MB. The tables depend on the
+        weights alone, so a point always gets the same value, as accurate as a plain one. It works
         inside Numba's `njit`, and in Cython through `mvbeta.scalar.Evaluator`.
 
         Returns

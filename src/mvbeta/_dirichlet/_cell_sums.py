@@ -160,7 +160,8 @@ class CellSums(Distribution):
             raise ValueError(
                 f"this distribution has no density: its {len(self._used[0])} cells with weight "
                 f"lie in fewer than {self.dim} dimensions, so the components are linearly tied; "
-                "use rvs or cdf_estimate, or the marginal of fewer components"
+                f"use rvs or {'cdf' if self.dim == 2 else 'cdf_estimate'}, or the marginal of "
+                "fewer components"
             )
         if topic == "cdf" and self.dim > 2:
             raise self._only_estimated("cdf", "cdf_estimate")
