@@ -1,5 +1,6 @@
 """Probabilities, fits, posteriors and the other families."""
 
+import contextlib
 import importlib
 import math
 import sys
@@ -12,7 +13,7 @@ import numpy as np
 from common import ROOT, WORKLOADS, race, table
 from scipy import integrate, optimize, stats
 
-from mvbeta import BivariateBeta, MultivariateBeta, _core, bivariate_logpdf, families
+from mvbeta import BivariateBeta, MultivariateBeta, _core, bivariate_logpdf, compare, families
 
 
 def _data(name: str, columns: tuple[int, ...]) -> np.ndarray:
@@ -118,6 +119,9 @@ def fits() -> Iterator[str]:
     college, bcg = _data("college", (0, 1)) / 100, _data("bcg", (2, 4, 3, 5))
     rounded = partial(BivariateBeta.fit, college[college.max(axis=1) <= 1], resolution=0.01)
     rows.append(["776 colleges with `resolution=0.01`", _time(rounded)])
+    with contextlib.redirect_stdout(None):
+        ranking = _time(partial(compare, _data("polls", (0, 1)) / 100))
+    rows.append(["`compare` of 4208 polls, eight families on boxes", ranking])
     rows.append(
         [
             "`fit_counts`, 13 BCG trials",

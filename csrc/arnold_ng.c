@@ -5,13 +5,13 @@
 #include <float.h>
 #include <math.h>
 
-#include "beta.h"
-#include "line.h"
+#include "arnold_ng.h"
 
 #define TOLERANCE 1e-10
+#define ROUGH_TOLERANCE 1e-7
 #define DEEPEST 600.0 /* in logs: how near V3 comes to the ends of its pieces */
 #define BUDGET 6e6    /* nodes: about a second */
-#define SHAPES 5
+#define SHAPES MVB_SHAPES
 #define GENTLE 20.0           /* larger shapes put cliffs into the integrands */
 #define AFFORDABLE 100.0      /* the largest shape at which a triple integral can resolve them */
 #define LEAST_TOLERANCE 1e-17 /* the estimate is a square, so this asks for nine digits */
@@ -191,14 +191,15 @@ static mvb_status over_v3(void *context, mvb_nodes *nodes) {
     return status;
 }
 
-mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what, double *out) {
+mvb_status mvb_arnold_ng(const double shape[5], const double point[5], int what, double *out) {
     state s = {.shape = shape, .x = {point[0], point[1]}, .y = {point[2], point[3]}};
-    s.cdf = what == MVB_AN_CDF;
-    s.factors = what == MVB_AN_MOMENTS ? MVB_FACTORS : 0;
-    s.tolerance = tolerance_for(shape, s.cdf);
+    s.cdf = what & MVB_AN_CDF;
+    s.factors = what & MVB_AN_MOMENTS ? MVB_FACTORS : 0;
+    s.tolerance =
+        tolerance_for(shape, s.cdf) * (what & MVB_AN_ROUGH ? ROUGH_TOLERANCE / TOLERANCE : 1);
     s.log_floor = -INFINITY;
     s.budget = BUDGET;
-    s.excess = mvb_difference(s.x, mvb_reflect(s.y));
+    s.excess = point[4];
     s.first = mvb_beta_new(shape[0], shape[2] + shape[3] + shape[4]);
     s.second = mvb_beta_new(shape[1], shape[0] + shape[2] + shape[3] + shape[4]);
 
@@ -216,6 +217,13 @@ mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what,
         double last = piece || s.excess < 0 ? at_x : s.excess > 0 ? kink : at_x + kink - 1;
         s.end[0] = piece ? (mvb_end){log(s.y.rest / s.length), kink} : (mvb_end){0, shape[2]};
         s.end[1] = (mvb_end){log(near / s.length), last};
+        mvb_an_piece whole = {shape,    s.x,       s.y,
+                              s.excess, s.length,  s.tolerance,
+                              piece,    s.factors, {s.end[0], s.end[1]}};
+        if (!s.cdf && mvb_arnold_ng_grid(&whole, &total)) {
+            s.log_floor = total.log_value - 5;
+            continue;
+        }
         mvb_rule rule = {over_v3,     &s,          s.factors, {s.end[0], s.end[1]},
                          s.tolerance, s.log_floor, &s.budget};
         status |= integrate_or_pin(shape[2], &rule, &total);

@@ -333,15 +333,23 @@ mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x
     return density(NULL, alpha, n, x, y, log, out);
 }
 
-mvb_status mvb_log_cell_moments(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
-                                double *out) {
+mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, int moments,
+                         double *out) {
+    mvb_lattice lattice;
+    mvb_model fixed = moments || n < LATTICE_POINTS
+                          ? *model
+                          : mvb_with_lattice(model, MVB_FULL_PRECISION, &lattice);
     mvb_status status = MVB_OK;
     for (size_t first = 0; first < n; first += MVB_BATCH) {
         mvb_point points[MVB_BATCH];
         mvb_values values;
-        int count = fold_batch(first, n, x, y, points);
-        status |= mvb_evaluate(model, count, points, MVB_LOGS, &values);
-        for (int k = 0; k < count; k++, out += 21) {
+        int count = mvb_batch_size(n - first);
+        for (int k = 0; k < count; k++, rows += 4)
+            points[k] = (mvb_point){rows[0], rows[1], rows[2], (int)rows[3]};
+        status |= mvb_evaluate(&fixed, count, points, moments ? MVB_LOGS : MVB_PLAIN, &values);
+        if (!moments)
+            store_batch(count, 1, values.log_density, out + first);
+        for (int k = 0; moments && k < count; k++, out += 21) {
             double *mean = out + 1, *cov = out + 5;
             out[0] = values.log_density[k];
             for (int i = 0, entry = 0; i < 4; i++) {

@@ -47,10 +47,11 @@ mvb_status mvb_density(const mvb_model *model, size_t n, mvb_column x, mvb_colum
 mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,
                                int log, double *out);
 
-/* Rows of 21: the log density, the conditional means of the four log cells, and their 4 x 4
- * covariance. Rows are only meaningful where the log density is finite, inside the square. */
-mvb_status mvb_log_cell_moments(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
-                                double *out);
+/* The log density at folded points (see density.h), given as rows of w > 0, p, q and the triangle.
+ * With `moments` it gives rows of 21: that, the conditional means of the four log cells, and their
+ * 4 x 4 covariance, which are only meaningful where the log density is finite. */
+mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, int moments,
+                         double *out);
 
 /* lattice.c */
 
@@ -144,13 +145,14 @@ mvb_status mvb_posterior_integral(const mvb_posterior *posterior, const double r
 
 /* arnold_ng.c */
 
-enum { MVB_AN_DENSITY, MVB_AN_CDF, MVB_AN_MOMENTS };
+/* One of the first three, with the last if seven digits will do. */
+enum { MVB_AN_DENSITY = 0, MVB_AN_CDF = 1, MVB_AN_MOMENTS = 2, MVB_AN_ROUGH = 4 };
 
-/* At point = (x, 1 - x, y, 1 - y), all positive: the log density times B(shape), or the log cdf
- * times B(last three shapes). The third and fourth shapes may be 0, and then count in neither.
- * Moments add 20 numbers: the conditional means of the five log shares, then of their products by
- * rows. */
-mvb_status mvb_arnold_ng(const double shape[5], const double point[4], int what, double *out);
+/* At point = (x, 1 - x, y, 1 - y, x + y - 1), the first four positive: the log density times
+ * B(shape), or the log cdf times B(last three shapes). The third and fourth shapes may be 0, and
+ * then count in neither. Moments add 20 numbers: the conditional means of the five log shares, then
+ * of their products by rows. */
+mvb_status mvb_arnold_ng(const double shape[5], const double point[5], int what, double *out);
 
 /* sampler.c */
 

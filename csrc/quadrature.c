@@ -23,8 +23,9 @@
 /* Row i holds the log term at v = first + i step, then the factors there. */
 typedef struct {
     const mvb_rule *rule;
-    double onset[2], first, step, *rows;
-    int count, width, capacity;
+    mvb_axis axis;
+    double *rows;
+    int width, capacity;
 } grid;
 
 double mvb_log_add(double a, double b) {
@@ -46,39 +47,45 @@ double mvb_density_budget(int n, const double *weights) {
     return 1.5e6 / (1 - log(least) / 6); /* the density's tails lengthen as its weights shrink */
 }
 
+void mvb_place_nodes(const mvb_axis *axis, int start, int stride, mvb_nodes *nodes,
+                     double *stretch) {
+    double tail[2][MVB_BATCH], z[MVB_BATCH], small[MVB_BATCH], log_sum[MVB_BATCH];
+    int n = (axis->count - start - 1) / stride + 1;
+    n = nodes->count = n < MVB_BATCH ? n : MVB_BATCH;
+    int padded = mvb_round_up(n, MVB_WIDEST);
+    for (int k = 0; k < padded; k++) {
+        z[k] = axis->first + (start + (k < n ? k : 0) * stride) * axis->step;
+        tail[0][k] = (-axis->onset[0] - z[k]) / TAIL_SCALE;
+        tail[1][k] = (z[k] - axis->onset[1]) / TAIL_SCALE;
+    }
+    mvb_kernel->exp(padded, tail[0]);
+    mvb_kernel->exp(padded, tail[1]);
+    for (int k = 0; k < padded; k++) {
+        z[k] += TAIL_SCALE * (tail[1][k] - tail[0][k]);
+        stretch[k] = 1 + tail[0][k] + tail[1][k];
+        small[k] = -fabs(z[k]);
+    }
+    mvb_kernel->exp(padded, small);
+    for (int k = 0; k < padded; k++)
+        log_sum[k] = 1 + small[k];
+    mvb_kernel->log(padded, log_sum);
+    mvb_kernel->log(padded, stretch);
+    for (int k = 0; k < n; k++) {
+        double large = 1 / (1 + small[k]);
+        nodes->t[k] = z[k] < 0 ? small[k] * large : large;
+        nodes->u[k] = z[k] < 0 ? large : small[k] * large;
+        nodes->log_t[k] = (z[k] < 0 ? z[k] : 0) - log_sum[k];
+        nodes->log_u[k] = (z[k] < 0 ? 0 : -z[k]) - log_sum[k];
+    }
+}
+
 static mvb_status evaluate(grid *g, int start, int stride) {
     mvb_status status = MVB_OK;
-    while (start < g->count) {
+    while (start < g->axis.count) {
         mvb_nodes nodes;
-        double tail[2][MVB_BATCH], z[MVB_BATCH], small[MVB_BATCH], log_sum[MVB_BATCH];
         double stretch[MVB_BATCH];
-        int n = (g->count - start - 1) / stride + 1;
-        n = nodes.count = n < MVB_BATCH ? n : MVB_BATCH;
-        int padded = mvb_round_up(n, MVB_WIDEST);
-        for (int k = 0; k < padded; k++) {
-            z[k] = g->first + (start + (k < n ? k : 0) * stride) * g->step;
-            tail[0][k] = (-g->onset[0] - z[k]) / TAIL_SCALE;
-            tail[1][k] = (z[k] - g->onset[1]) / TAIL_SCALE;
-        }
-        mvb_kernel->exp(padded, tail[0]);
-        mvb_kernel->exp(padded, tail[1]);
-        for (int k = 0; k < padded; k++) {
-            z[k] += TAIL_SCALE * (tail[1][k] - tail[0][k]);
-            stretch[k] = 1 + tail[0][k] + tail[1][k];
-            small[k] = -fabs(z[k]);
-        }
-        mvb_kernel->exp(padded, small);
-        for (int k = 0; k < padded; k++)
-            log_sum[k] = 1 + small[k];
-        mvb_kernel->log(padded, log_sum);
-        mvb_kernel->log(padded, stretch);
-        for (int k = 0; k < n; k++) {
-            double large = 1 / (1 + small[k]);
-            nodes.t[k] = z[k] < 0 ? small[k] * large : large;
-            nodes.u[k] = z[k] < 0 ? large : small[k] * large;
-            nodes.log_t[k] = (z[k] < 0 ? z[k] : 0) - log_sum[k];
-            nodes.log_u[k] = (z[k] < 0 ? 0 : -z[k]) - log_sum[k];
-        }
+        mvb_place_nodes(&g->axis, start, stride, &nodes, stretch);
+        int n = nodes.count;
         int spent = g->rule->budget && (*g->rule->budget -= n) < 0;
         if (!spent)
             status |= g->rule->integrand(g->rule->context, &nodes);
@@ -104,35 +111,44 @@ static int reserve(grid *g, int count) {
         g->rows = rows;
         g->capacity = 2 * count;
     }
-    g->count = count;
+    g->axis.count = count;
     return 1;
 }
 
 /* Drops the rows outside the outermost ones above `least` and their neighbours. Returns how many
  * are left. */
 static int prune(grid *g, double least) {
-    int low = 0, high = g->count - 1;
+    int low = 0, high = g->axis.count - 1;
     while (g->rows[low * g->width] < least)
         low++;
     while (g->rows[high * g->width] < least)
         high--;
     low -= low > 0;
-    high += high < g->count - 1;
-    g->first += low * g->step;
-    g->count = high - low + 1;
-    memmove(g->rows, g->rows + low * g->width, (size_t)(g->count * g->width) * sizeof *g->rows);
-    return g->count;
+    high += high < g->axis.count - 1;
+    g->axis.first += low * g->axis.step;
+    g->axis.count = high - low + 1;
+    memmove(g->rows, g->rows + low * g->width,
+            (size_t)(g->axis.count * g->width) * sizeof *g->rows);
+    return g->axis.count;
 }
 
-/* The rule's sum relative to exp(top), and an estimate of its relative error. Every second and
- * every fourth node give the error of coarser rules, which squares as the step halves; the
- * fourths give it whatever its phase, so one lucky cancellation cannot pass. */
+/* Every second and every fourth node give the error of coarser rules, which squares as the step
+ * halves; the fourths give it whatever its phase, so one lucky cancellation cannot pass. */
+double mvb_trapezoid_error(const double quarter[4]) {
+    double total = quarter[0] + quarter[1] + quarter[2] + quarter[3];
+    double half = (quarter[0] - quarter[1] + quarter[2] - quarter[3]) / total;
+    double real = (quarter[0] - quarter[2]) / total, imaginary = (quarter[1] - quarter[3]) / total;
+    double fourth = real * real + imaginary * imaginary;
+    return fmax(10 * half * half, fourth * fourth);
+}
+
+/* The rule's sum relative to exp(top), and an estimate of its relative error. */
 static double add_up(const grid *g, double top, mvb_integral *sum) {
     double quarter[4] = {0, 0, 0, 0};
     *sum = MVB_EMPTY_INTEGRAL;
-    for (int first = 0; first < g->count; first += MVB_BATCH) {
+    for (int first = 0; first < g->axis.count; first += MVB_BATCH) {
         double term[MVB_BATCH];
-        int n = g->count - first < MVB_BATCH ? g->count - first : MVB_BATCH;
+        int n = g->axis.count - first < MVB_BATCH ? g->axis.count - first : MVB_BATCH;
         for (int k = 0; k < mvb_round_up(n, MVB_WIDEST); k++)
             term[k] = k < n ? g->rows[(first + k) * g->width] - top : 0;
         mvb_kernel->exp(n, term);
@@ -145,11 +161,8 @@ static double add_up(const grid *g, double top, mvb_integral *sum) {
     double total = quarter[0] + quarter[1] + quarter[2] + quarter[3];
     for (int j = 1; j < g->width; j++)
         sum->mean[j - 1] /= total;
-    sum->log_value = top + log(total * g->step);
-    double half = (quarter[0] - quarter[1] + quarter[2] - quarter[3]) / total;
-    double real = (quarter[0] - quarter[2]) / total, imaginary = (quarter[1] - quarter[3]) / total;
-    double fourth = real * real + imaginary * imaginary;
-    return fmax(10 * half * half, fourth * fourth);
+    sum->log_value = top + log(total * g->axis.step);
+    return mvb_trapezoid_error(quarter);
 }
 
 static mvb_status refine(grid *g, double log_floor, mvb_integral *sum) {
@@ -157,11 +170,11 @@ static mvb_status refine(grid *g, double log_floor, mvb_integral *sum) {
     mvb_status status = evaluate(g, 0, 1);
     for (int level = 0;; level++) {
         double top = -INFINITY;
-        for (int i = 0; i < g->count; i++)
+        for (int i = 0; i < g->axis.count; i++)
             top = g->rows[i * g->width] > top ? g->rows[i * g->width] : top;
         if (top == -INFINITY)
             return status;
-        if (g->step < COARSEST_STEP) {
+        if (g->axis.step < COARSEST_STEP) {
             /* The floor counts only once the peak is resolved well enough to bound its mass. */
             double error = add_up(g, top, sum), noise = 1e-15 * fabs(top);
             double share = error < RESOLVED ? exp(fmin(sum->log_value - log_floor, 0)) : 1;
@@ -178,37 +191,46 @@ static mvb_status refine(grid *g, double log_floor, mvb_integral *sum) {
         for (int i = kept - 1; i > 0; i--)
             for (int j = 0; j < g->width; j++)
                 g->rows[2 * i * g->width + j] = g->rows[i * g->width + j];
-        g->step /= 2;
+        g->axis.step /= 2;
         status |= evaluate(g, 1, 2);
     }
+}
+
+mvb_axis mvb_first_axis(const mvb_end end[2], double tolerance) {
+    mvb_axis axis = {.step = FIRST_STEP};
+    int steps[2];
+    for (int side = 0; side < 2; side++) {
+        double length = TAIL_ROOM + (4 - log(tolerance)) / fmax(end[side].power, LEAST_POWER);
+        axis.onset[side] = TAIL_MARGIN - fmax(fmin(end[side].knee, 0), -1500);
+        steps[side] =
+            (int)ceil((axis.onset[side] + TAIL_SCALE * log(length / TAIL_SCALE)) / axis.step);
+    }
+    axis.first = -steps[0] * axis.step;
+    axis.count = steps[0] + steps[1] + 1;
+    return axis;
+}
+
+void mvb_add_integral(mvb_integral *total, const mvb_integral *part, int factors) {
+    if (!(part->log_value > -INFINITY))
+        return;
+    /* Each mean gets a weight of its own: that of a negligible piece may be huge. */
+    double lead = part->log_value - total->log_value;
+    double before = exp(fmin(-lead, 0)), now = exp(fmin(lead, 0));
+    for (int j = 0; j < factors; j++)
+        total->mean[j] = (before * total->mean[j] + now * part->mean[j]) / (before + now);
+    total->log_value = mvb_log_add(total->log_value, part->log_value);
 }
 
 mvb_status mvb_integrate(const mvb_rule *rule, mvb_integral *total) {
     if (rule->budget && *rule->budget < 0)
         return MVB_NOT_CONVERGED;
-    grid g = {.rule = rule, .step = FIRST_STEP, .width = 1 + rule->factors};
-    int steps[2];
-    for (int side = 0; side < 2; side++) {
-        const mvb_end *end = rule->end + side;
-        double length = TAIL_ROOM + (4 - log(rule->tolerance)) / fmax(end->power, LEAST_POWER);
-        g.onset[side] = TAIL_MARGIN - fmax(fmin(end->knee, 0), -1500);
-        steps[side] = (int)ceil((g.onset[side] + TAIL_SCALE * log(length / TAIL_SCALE)) / g.step);
-    }
-    g.first = -steps[0] * g.step;
-    if (!reserve(&g, steps[0] + steps[1] + 1))
+    grid g = {rule, mvb_first_axis(rule->end, rule->tolerance), NULL, 1 + rule->factors, 0};
+    if (!reserve(&g, g.axis.count))
         return MVB_NO_MEMORY;
     mvb_integral sum = MVB_EMPTY_INTEGRAL;
     mvb_status status = refine(&g, fmax(rule->log_floor, total->log_value), &sum);
     free(g.rows);
-
-    if (sum.log_value > -INFINITY) {
-        /* Each mean gets a weight of its own: that of a negligible piece may be huge. */
-        double lead = sum.log_value - total->log_value;
-        double before = exp(fmin(-lead, 0)), now = exp(fmin(lead, 0));
-        for (int j = 0; j < rule->factors; j++)
-            total->mean[j] = (before * total->mean[j] + now * sum.mean[j]) / (before + now);
-        total->log_value = mvb_log_add(total->log_value, sum.log_value);
-    }
+    mvb_add_integral(total, &sum, rule->factors);
     return status;
 }
 

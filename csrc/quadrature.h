@@ -43,6 +43,20 @@ typedef struct {
  * behind a deep valley. */
 mvb_status mvb_integrate(const mvb_rule *rule, mvb_integral *total);
 
+/* For rules in more than one dimension: the nodes v = first + k step, for 0 <= k < count. */
+typedef struct {
+    double onset[2], first, step;
+    int count;
+} mvb_axis;
+
+mvb_axis mvb_first_axis(const mvb_end end[2], double tolerance);
+/* Up to a batch of nodes, from `start` in strides, and the log of d logit(t) / dv at each. */
+void mvb_place_nodes(const mvb_axis *axis, int start, int stride, mvb_nodes *nodes,
+                     double *log_stretch);
+/* A rule's relative error, from the sums of every fourth term. */
+double mvb_trapezoid_error(const double quarter[4]);
+void mvb_add_integral(mvb_integral *total, const mvb_integral *part, int factors);
+
 /* Keeps node k at least exp(-depth) from each end, beyond which the integrand is continued as the
  * end's power. Returns log(t u) as continued, and the distance moved at each end, in logs. */
 double mvb_limit_depth(mvb_nodes *nodes, int k, const mvb_end end[2], const double depth[2],

@@ -3,6 +3,7 @@
 import importlib
 import pickle
 import pkgutil
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -78,6 +79,18 @@ class TestConformance:
         assert_allclose(high - low, 2 * stats.norm.ppf(0.55) * fit.stderr, rtol=0.01)
         assert type(d).__name__ in str(fit)
         assert pickle.loads(pickle.dumps(fit)) == fit
+
+    def test_a_fit_to_boxes(self, d, rng):
+        data = d.rvs(60 if isinstance(d, ArnoldNg) else 500, rng).round(1)
+        data[0] = 0, 1
+        with warnings.catch_warnings(action="ignore"):
+            fit = type(d).fit(data)
+        assert fit.resolution.tolist() == [0.1, 0.1]
+        if not isinstance(d, ArnoldNg):  # whose cdf is too slow; see test_boxes.py
+            masses = fit.dist.cdf(data + 0.05, lower_limit=data - 0.05)
+            assert fit.loglik == pytest.approx(np.log(masses).sum(), abs=1e-5)
+            assert fit.loglik > np.log(d.cdf(data + 0.05, lower_limit=data - 0.05)).sum()
+        assert fit.converged or isinstance(d, LibbyNovick)
 
     def test_shapes_and_support(self, d):
         for method in (d.pdf, d.logpdf, d.cdf, d.sf):

@@ -28,6 +28,8 @@ def test_docstrings():
 def test_pages(page, monkeypatch):
     monkeypatch.chdir(ROOT)
     text = page.read_text(encoding="utf-8")
+    if ">>> import pandas" in text:
+        pytest.importorskip("pandas")
     test = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, page.name, str(page), 0)
     assert not doctest.DocTestRunner(optionflags=FLAGS).run(test).failed
     for link in re.findall(r"\]\(([^)#]+)", text):
@@ -48,9 +50,12 @@ def test_the_reference_has_every_public_name():
         ("counties", "1420.08831", 2),
         ("paper", "[4.60153 3.63902 2.07216 4.04846]", 1),
         ("bcg", "to 13 studies\n", 1),
+        ("countries", "gaps: 47", 1),
     ],
 )
 def test_examples(name, words, pictures, tmp_path, monkeypatch, capsys):
+    if name == "countries":
+        pytest.importorskip("pandas")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / f"examples/{name}.py"))
     assert words in capsys.readouterr().out

@@ -20,6 +20,13 @@ def stored(version):
     return [pair for path in paths for pair in pickle.loads(path.read_bytes())]
 
 
+def holds(found, stored):
+    """Whether every stored parameter is there; a later format may have more."""
+    if isinstance(stored, dict):
+        return all(holds(found[name], value) for name, value in stored.items())
+    return found == stored
+
+
 class Mine(BivariateBeta):
     pass
 
@@ -28,7 +35,7 @@ class Mine(BivariateBeta):
 def test_stored_objects_open_whole(version):
     assert stored(version)
     for item, parameters in stored(version):
-        assert snapshot(item).items() >= parameters.items()
+        assert holds(snapshot(item), parameters)
         assert pickle.loads(pickle.dumps(item)) == copy.deepcopy(item) == item
         assert str(item)
 
@@ -64,6 +71,11 @@ def test_marginals_pickle_by_modules_that_stay():
         marginal = mvbeta.families.LibbyNovick(1, 2, 3, 1, 5).marginal(index)
         assert type(marginal.dist).__module__ == module
         assert pickle.loads(pickle.dumps(marginal)).cdf(0.3) == marginal.cdf(0.3)
+
+
+def test_a_fit_keeps_its_labels_and_notes():
+    fit = next(item for item, _ in stored(2) if getattr(item, "omitted", 0))
+    assert (fit.columns, fit.omitted, fit.evident) == (("a", "b"), 1, (True, True))
 
 
 def test_a_newer_format_is_refused():

@@ -29,6 +29,7 @@ assert_type(Plackett(np.ones((2, 2)), 3).corr(), Array)
 assert_type(d.marginal([1, 0]), MultivariateBeta)
 
 fit = assert_type(BivariateBeta.fit(x, resolution=0.01), LikelihoodFit[BivariateBeta])
+assert_type(BivariateBeta.fit(x[:, 0], x[:, 1], nan_policy="omit"), LikelihoodFit[BivariateBeta])
 assert_type(fit.dist, BivariateBeta)
 assert_type(BivariateBeta.fit(x, "mm"), MomentFit[BivariateBeta])
 assert_type(MultivariateBeta.fit(x).dist, MultivariateBeta)

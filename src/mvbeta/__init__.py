@@ -18,7 +18,8 @@ from mvbeta._dirichlet._priors._posterior import Posterior
 from mvbeta._dirichlet._priors._predictive import Predictive
 from mvbeta._distribution import Distribution
 from mvbeta._errors import AccuracyWarning
-from mvbeta._fitting._results import CountFit, GoodnessOfFit, LikelihoodFit, MomentFit
+from mvbeta._fitting._maxima import CountFit, LikelihoodFit
+from mvbeta._fitting._results import GoodnessOfFit, MomentFit
 from mvbeta._numerics._simd import SimdInfo, simd_info
 from mvbeta._types import Interval
 

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from mvbeta import families
-from mvbeta._arguments import _samples
+from mvbeta import families as others
+from mvbeta._arguments import _samples, _steps
 from mvbeta._dirichlet._bivariate import BivariateBeta
+from mvbeta._dirichlet._multivariate import MultivariateBeta
 from mvbeta._distribution import Distribution
 from mvbeta._errors import AccuracyWarning
 from mvbeta._fitting import _summaries
-from mvbeta._fitting._results import LikelihoodFit
+from mvbeta._fitting._maxima import LikelihoodFit
+from mvbeta._numerics import counted
 from mvbeta._storage import Stored
+from mvbeta._types import Data, NanPolicy
 
 
 class Comparison(Stored):
@@ -34,7 +37,7 @@ class Comparison(Stored):
     >>> from mvbeta import compare
     >>> x = [0.2, 0.4, 0.5, 0.7, 0.3, 0.6, 0.8, 0.45]
     >>> y = [0.3, 0.5, 0.35, 0.8, 0.15, 0.5, 0.65, 0.7]
-    >>> ranking = compare(list(zip(x, y)))
+    >>> ranking = compare((x, y), families=["FGM", "GaussianCopula", "OlkinLiu"])
     family ...
     >>> list(ranking.fits)[:2]
     ['OlkinLiu', 'GaussianCopula']
@@ -52,29 +55,118 @@ class Comparison(Stored):
     def _spelled(self, show: Callable[[Any], str]) -> str:
         return f"<Comparison: {', '.join(self.fits) or 'no family could be fitted'}>"
 
-    def __str__(self) -> str:
+    def _rows(self) -> list[tuple[str, int, float, float, float]]:
         best = min((fit.aic for fit in self.fits.values()), default=0)
-        rows = [
-            (name, len(fit.names), *(f"{v:.2f}" for v in (fit.loglik, fit.aic, fit.aic - best)))
-            for name, fit in self.fits.items()
+        return [
+            (n, len(fit.names), fit.loglik, fit.aic, fit.aic - best) for n, fit in self.fits.items()
         ]
+
+    def __str__(self) -> str:
+        rows = [(name, count, *(f"{v:.2f}" for v in rest)) for name, count, *rest in self._rows()]
         lines = [
             _summaries.table(("family", "parameters", "log-likelihood", "AIC", "behind"), rows)
         ]
         for name, note in self.notes.items():
             heading = name if name in self.fits else f"{name} could not be fitted"
             lines.append(textwrap.fill(f"{heading}: {note}", 88, subsequent_indent="  "))
-        return "\n".join(lines)
+        if not self.fits:
+            return "\n".join(lines)
+        # Judging the step takes another fit, so it is left to the best family that is quick.
+        best, *_ = fits = list(self.fits.values())
+        judge = next((fit for fit in fits if type(fit.dist) is not others.ArnoldNg), best)
+        remarks, judged = best.__mvbeta_remarks__(), judge.__mvbeta_inference__()
+        return "\n\n".join(["\n".join(lines), remarks[0], *judged, *remarks[1:]])
+
+    def to_frame(self) -> Any:
+        """The ranking as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has a row for each family, and the columns `parameters`, `loglik`, `aic`, `behind`
+            and `converged`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta, Comparison
+        >>> fit = BivariateBeta.fit(BivariateBeta([4, 2, 1, 3]).rvs(50, 0))
+        >>> Comparison({"BivariateBeta": fit}, {}).to_frame().shape  # doctest: +SKIP
+        (1, 5)
+        """
+        rows = [(*row, self.fits[row[0]].converged) for row in self._rows()]
+        columns = "family", "parameters", "loglik", "aic", "behind", "converged"
+        return _summaries.pandas().DataFrame(rows, columns=columns).set_index("family")
+
+    def plot(self) -> Any:
+        """Draw each fit over the data, the best first.
+
+        Returns
+        -------
+        The matplotlib figure.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta, Comparison
+        >>> fit = BivariateBeta.fit(BivariateBeta([4, 2, 1, 3]).rvs(50, 0))
+        >>> figure = Comparison({"BivariateBeta": fit}, {}).plot()
+        """
+        from mvbeta._plotting import _figures
+
+        if not self.fits:
+            raise ValueError("no family could be fitted, so there is nothing to plot")
+        best = next(iter(self.fits.values()))
+        panels = {}
+        for name, _, _, aic, behind in self._rows():
+            doubt = "" if self.fits[name].converged else "\n(not converged)"
+            title = f"{name}: {behind:.1f} behind" if behind else f"{name}: AIC {aic:.1f}"
+            panels[title + doubt] = self.fits[name].dist
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # as noted already
+            return _figures.side_by_side(panels, best.data, best.columns)
 
 
-def compare(data: ArrayLike, *, weights: ArrayLike | None = None) -> Comparison:
+def _chosen(wanted: Iterable[Any] | None) -> list[type[Distribution]]:
+    known = {"BivariateBeta": BivariateBeta} | {
+        name: getattr(others, name) for name in others.__all__
+    }
+    if wanted is None:
+        return list(known.values())
+    chosen = [
+        known.get(item, item) if isinstance(item, str) else item
+        for item in ([wanted] if isinstance(wanted, str | type) else wanted)
+    ]
+    for item in chosen or [wanted]:
+        if not (isinstance(item, type) and issubclass(item, Distribution)):
+            raise ValueError(
+                f"families takes classes, or names among {', '.join(known)}; got {item!r}"
+            )
+    return list(
+        dict.fromkeys(BivariateBeta if item is MultivariateBeta else item for item in chosen)
+    )
+
+
+def compare(
+    data: Data,
+    weights: ArrayLike | None = None,
+    resolution: ArrayLike | None = None,
+    nan_policy: NanPolicy = "raise",
+    families: Iterable[str | type[Distribution]] | None = None,
+) -> Comparison:
     """Fit every family by maximum likelihood, and print them ranked by AIC.
+
+    All are fitted to the same rows by the same kind of likelihood: that of the rounding boxes, if
+    any of them cannot have an exact one.
 
     Parameters
     ----------
-    data : array_like of shape (n, 2)
+    data : array_like of shape (n, 2), data frame, or dict or tuple of columns
     weights : array_like of shape (n,), optional
         How many observations each row stands for.
+    resolution : float or pair of floats, optional
+        The step to which the data were rounded. It is inferred if it is needed.
+    nan_policy : {"raise", "omit"}
+        What to do about rows with gaps.
+    families : sequence of classes or names, optional
+        Those to fit, if not all.
 
     Returns
     -------
@@ -86,19 +178,23 @@ def compare(data: ArrayLike, *, weights: ArrayLike | None = None) -> Comparison:
     >>> from mvbeta import compare
     >>> x = [0.2, 0.4, 0.5, 0.7, 0.3, 0.6, 0.8, 0.45]
     >>> y = [0.3, 0.5, 0.35, 0.8, 0.15, 0.5, 0.65, 0.7]
-    >>> ranking = compare(list(zip(x, y)))
-    family           parameters   log-likelihood     AIC   behind
-    OlkinLiu                  3             6.28   -6.55     0.00
+    >>> ranking = compare((x, y), families=["FGM", "OlkinLiu"])
+    family     parameters   log-likelihood     AIC   behind
+    OlkinLiu            3             6.28   -6.55     0.00
     ...
     """
-    _samples.as_row_weights(weights, _samples.as_sample(data, 2))
-    fits, notes = {}, {}
-    for family in (BivariateBeta, *(getattr(families, name) for name in families.__all__)):
+    chosen = _chosen(families)
+    sample, second = _samples.for_fit(data, weights, 2, None, nan_policy)
+    if second is not None:
+        raise ValueError(f"weights must have one entry for each row of data, got {weights!r}")
+    needed = any(family.__mvbeta_refuses__(sample) for family in chosen)
+    rounding, fits, notes = _steps.rounding(sample, resolution, needed), {}, {}
+    for family in counted(chosen, len(chosen), "families"):
         name = family.__name__
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
             try:
-                fits[name] = family.fit(data, weights=weights)
+                fits[name] = family.__mvbeta_fit__(sample, rounding)
             except ValueError as error:
                 notes[name] = str(error)
         remarks = [str(warning.message) for warning in caught]

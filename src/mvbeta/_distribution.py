@@ -25,14 +25,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
-from mvbeta._arguments import _resources, _samples, _values
-from mvbeta._fitting import _likelihood
-from mvbeta._fitting._results import LikelihoodFit
-from mvbeta._numerics import Beta, Optimum, Share, from_log, inside_unit, map_points
+from mvbeta._arguments import _resources, _samples, _steps, _values
+from mvbeta._fitting._likelihood import Likelihood, findings
+from mvbeta._fitting._maxima import LikelihoodFit
+from mvbeta._numerics import (
+    DIFFERENCE,
+    Beta,
+    Boxes,
+    Optimum,
+    Points,
+    Progress,
+    Share,
+    from_log,
+    inside_unit,
+    map_points,
+)
 from mvbeta._storage import Stored
-from mvbeta._types import MASSES, Array, Columns, Seed, Size, Traits, Values
+from mvbeta._types import MASSES, Array, Columns, Data, NanPolicy, Seed, Size, Traits, Values
 
 _PIECE = 2**16
+_LIGHT_BOX, _BOX_TOLERANCE, _CORNER_ERROR = 1e-6, 1e-7, 1e-8
+_BOXES = 256  # at a time, to bound the memory
 _NEAR_EDGE = (1e-40, 1e-80)  # the density at these two distances shows where it is heading
 _LEVEL = 1e-7  # a change in the log density between them that counts as none
 
@@ -263,10 +276,7 @@ class Distribution(Continuous):
     _has_density = True
     _plot_detail = 80
     _piece = _PIECE  # points that a thread takes at a time
-    _singular_lines: ClassVar[tuple[str, ...]] = ()  # a row on one has no finite likelihood
-    _remedy = (
-        "Drop such rows or, if the data are rounded, use BivariateBeta.fit with resolution=0.01"
-    )
+    _singular_lines: ClassVar[tuple[int, ...]] = ()  # diagonals where the density is not smooth
 
     def _ranges(self, topic: Topic) -> list[Range]:
         """The stated range. Only public methods warn of it: a fit passes through any parameters."""
@@ -289,24 +299,18 @@ class Distribution(Continuous):
         raise NotImplementedError
 
     @classmethod
-    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
+    def _maximise(cls, data: Likelihood) -> tuple[Self, Optimum]:
         """The fitted distribution, and the optimum in the order of its named parameters."""
         raise NotImplementedError
 
-    @classmethod
-    def _maximise_boxes(cls, limits: Array, counts: Array) -> tuple[Self, Optimum]:
-        """The same for the probabilities of rows (x0, x1, y0, y1)."""
-        raise ValueError(f"{cls.__name__}.fit takes no resolution; BivariateBeta.fit does")
-
     @staticmethod
-    def _loglik(
-        build: Callable[[Array], Distribution], x: Share, y: Share, counts: Array, point: Array
-    ) -> float:
-        """What a family maximises, over the positive numbers from which `build` makes it."""
-        try:
-            return float(counts @ build(point)._logpdf(x, y))
-        except ValueError:
-            return -math.inf
+    def _density_of(build: Callable[[Array], Distribution]) -> Callable[[Array, Points], Array]:
+        """What `Likelihood.maximise` takes, if `build` makes a member from positive numbers."""
+        return lambda numbers, points: build(numbers)._logpdf_at(points)
+
+    def _logpdf_at(self, points: Points) -> Array:
+        """For a family that needs the distance from a diagonal to more digits than x and y give."""
+        return self._logpdf(points.x, points.y)
 
     def _named_parameters(self) -> dict[str, float]:
         return self._parameters()
@@ -370,7 +374,24 @@ class Distribution(Continuous):
             _values.as_columns(limits[..., :2, None], limits[..., None, 2:]), workers
         )
         mass = np.clip(np.diff(np.diff(corners)[..., 0])[..., 0], 0, 1)
-        return np.asarray(mass * (limits[..., ::2] < limits[..., 1::2]).all(axis=-1))
+        low, width = np.clip(limits[..., ::2], 0, 1), np.diff(np.clip(limits, 0, 1))[..., ::2]
+        mass = np.asarray(mass * (width > 0).all(axis=-1))
+        if (light := (mass < _LIGHT_BOX) & (width > 0).all(axis=-1)).any():
+            mass[light] = self._light_boxes(low[light], width[light], mass[light])
+        return mass
+
+    def _light_boxes(self, low: Array, width: Array, by_corners: Array) -> Array:
+        """Their corners' cdf is right only in absolute terms, so integrate the density."""
+        out = by_corners.copy()
+        for first in range(0, len(low), _BOXES):
+            part = slice(first, first + _BOXES)
+            with np.errstate(all="ignore"):
+                boxes = Boxes(low[part], width[part], self._singular_lines)
+                logs, doubtful, _ = boxes.refine(self._logpdf_at, _BOX_TOLERANCE)
+                # The corners expose a rule that has missed a narrow peak.
+                trusted = ~doubtful & (abs(np.exp(logs) - out[part]) < _CORNER_ERROR)
+                out[part] = np.where(trusted, np.exp(logs), out[part])
+        return out
 
     def _draws(self, shape: tuple[int, ...], generator: Any, workers: int) -> Array:
         out = _resources.empty_draws(shape, 2)
@@ -416,7 +437,7 @@ class Distribution(Continuous):
         pair, threads = _values.as_columns(x, y), _resources.as_workers(workers)
         if lower_limit is None:
             return self._below(pair, threads)[()]
-        return self._boxes(_values.as_boxes(np.stack(pair, axis=-1), lower_limit), threads)[()]
+        return self._boxes(_values.as_boxes(np.stack(pair, axis=-1), lower_limit, x), threads)[()]
 
     def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Values:
         """P(X > x, Y > y), which is not 1 - cdf. It is for k = 2.
@@ -487,7 +508,13 @@ class Distribution(Continuous):
         return checked_beta(*self._betas[_values.as_component(index, self.dim)])
 
     def plot(
-        self, data: ArrayLike | None = None, ax: Any = None, *, masses: Sequence[float] = MASSES
+        self,
+        data: Data | None = None,
+        ax: Any = None,
+        *,
+        masses: Sequence[float] = MASSES,
+        color: Any = None,
+        label: str | None = None,
     ) -> Any:
         """Draw contours of the density with the marginals, as a grid of pairs beyond k = 2.
 
@@ -496,9 +523,13 @@ class Distribution(Continuous):
         data : array_like of shape (n, k), optional
             Rows to show on top. A data frame's columns name the axes.
         ax : matplotlib axes, optional
-            Where to draw: one for k = 2, and otherwise a k x k array.
+            Where to draw: one for k = 2, and otherwise a k x k array. Axes that hold such a plot
+            get this one on top, as lines.
         masses : sequence of float
             The probability that each contour holds.
+        color : matplotlib color, optional
+        label : str, optional
+            Its name in the legend.
 
         Returns
         -------
@@ -512,27 +543,32 @@ class Distribution(Continuous):
         """
         from mvbeta._plotting import _figures
 
-        return _figures.distribution(self, data, ax, masses)
+        return _figures.distribution(self, data, ax, _figures.Style(masses, color, label))
 
     @classmethod
     def fit(
         cls,
-        data: ArrayLike,
-        method: str = "mle",
+        data: Data,
+        method: str | ArrayLike = "mle",
         *,
         weights: ArrayLike | None = None,
         resolution: ArrayLike | None = None,
+        nan_policy: NanPolicy = "raise",
     ) -> LikelihoodFit[Self]:
         """Fit rows of paired proportions by maximum likelihood.
 
         Parameters
         ----------
-        data : array_like of shape (n, 2)
+        data : array_like of shape (n, 2), data frame, or dict or tuple of columns
         method : {"mle"}
+            Or the second column, as in ``fit(frame.a, frame.b)``.
         weights : array_like of shape (n,), optional
             How many observations each row stands for.
         resolution : float or pair of floats, optional
-            The step to which the data were rounded. Only `BivariateBeta` takes one.
+            The step to which the data were rounded, such as 0.01. The likelihood is then that of
+            the rounding boxes. It is inferred if rows at 0 or 1, or ties, rule out an exact one.
+        nan_policy : {"raise", "omit"}
+            What to do about rows with gaps.
 
         Returns
         -------
@@ -545,15 +581,29 @@ class Distribution(Continuous):
         >>> OlkinLiu.fit(OlkinLiu(2, 3, 6).rvs(5000, random_state=0)).params.round()
         array([2., 3., 6.])
         """
-        _values.as_method(method, ("mle",), cls.__name__)
-        sample, epsilon = _samples.as_sample(data, 2), _samples.precision(data)
-        given = _samples.as_row_weights(weights, sample)
-        rows, counts, scale = _likelihood.used_rows(sample, given)
-        widths = None if resolution is None else _samples.as_resolution(resolution)
-        with np.errstate(all="ignore"):
-            if widths is None:
-                _samples.require_regular(sample, given, epsilon, cls._singular_lines, cls._remedy)
-                dist, optimum = cls._maximise(Share.of(rows[:, 0]), Share.of(rows[:, 1]), counts)
-            else:
-                dist, optimum = cls._maximise_boxes(*_likelihood.boxes(rows, counts, widths))
-        return LikelihoodFit(dist, *_likelihood.findings(optimum, scale), sample, given, widths)
+        sample, chosen = _samples.for_fit(data, method, 2, weights, nan_policy)
+        _values.as_method(chosen or "mle", ("mle",), cls.__name__)
+        return cls.__mvbeta_fit__(
+            sample, _steps.rounding(sample, resolution, cls.__mvbeta_refuses__(sample))
+        )
+
+    @classmethod
+    def __mvbeta_fit__(
+        cls, sample: _samples.Sample, rounding: _steps.Rounding
+    ) -> LikelihoodFit[Self]:
+        """The same for checked rows, which `compare` gives to every family."""
+        with np.errstate(all="ignore"), Progress(f"fitting {cls.__name__}"):
+            data = Likelihood(
+                rounding.centres, sample.weights, rounding.widths, cls._singular_lines
+            )
+            dist, optimum = cls._maximise(data)
+        found = *findings(optimum, data.scale), sample.values, sample.weights, rounding.widths
+        return LikelihoodFit(
+            dist, *found, columns=sample.columns, omitted=sample.omitted, evident=rounding.evident
+        )
+
+    @classmethod
+    def __mvbeta_refuses__(cls, sample: _samples.Sample) -> bool:
+        """Whether some row makes the exact likelihood zero or unbounded."""
+        edge, *lines = _steps.on_lines(sample.used, sample.epsilon)
+        return edge or any(lines[line - DIFFERENCE] for line in cls._singular_lines)

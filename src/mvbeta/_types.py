@@ -2,7 +2,7 @@
 
 import typing
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, SupportsIndex, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,14 +15,23 @@ else:
 Array: TypeAlias = NDArray[np.float64]
 Bits: TypeAlias = NDArray[np.uint8]
 Columns: TypeAlias = Sequence[NDArray[Any]]  # coordinates of one shape
+Names: TypeAlias = tuple[str | int, ...] | None  # of the components
 Values: TypeAlias = Any  # an array or a NumPy scalar, as the shape of an earlier argument decides
-Weights: TypeAlias = ArrayLike | Mapping[str, float]
+Weights: TypeAlias = ArrayLike | Mapping[Any, float]
+Data: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
+NanPolicy: TypeAlias = Literal["raise", "omit"]
 Size: TypeAlias = SupportsIndex | Sequence[SupportsIndex] | None
 Seed: TypeAlias = (
     "SupportsIndex | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None"
 )
 
 MASSES = (0.5, 0.8, 0.95, 0.99)  # the contours that plots draw unless told otherwise
+
+
+class Column(Protocol):
+    """An array, or anything that gives one."""
+
+    def __array__(self) -> NDArray[Any]: ...
 
 
 class Interval(NamedTuple):
@@ -38,8 +47,8 @@ class Traits(NamedTuple):
     parameters: dict[str, float]
     limits: list[tuple[float, float]]  # of each parameter
     marginal_cdf: Callable[[int, Array], Array]
-    # Sentences on what the family cannot match in a mean, a covariance, rows and their weights.
-    misfits: Callable[[Array, Array, Array | None, Array | None], list[str]]
+    # Sentences on what the family cannot match in a mean, a covariance, rows, weights and names.
+    misfits: Callable[[Array, Array, Array | None, Array | None, Names], list[str]]
     has_density: bool
     ridges: list[tuple[int, int]]  # where the density is infinite: y at x = 0 and at x = 1
     plot_detail: int  # mesh lines, as many as the density's cost allows
@@ -57,8 +66,15 @@ class Model(Protocol):
     def std(self) -> Array: ...
     def corr(self) -> Array: ...
     def marginal(self, index: Any) -> Any: ...
-    def fit(self, data: Array, method: str, *, weights: Array | None) -> Any: ...
+    def fit(
+        self, data: Array, method: str, *, weights: Array | None, resolution: Array | None = None
+    ) -> Any: ...
     def __mvbeta_traits__(self) -> Traits: ...
 
 
 D = TypeVar("D", bound=Model, covariant=True, default=Any)
+
+
+def component_names(columns: Names, dim: int) -> list[str]:
+    """What summaries and plots call the components."""
+    return list(map(str, columns or (["x", "y"] if dim == 2 else [f"x{i}" for i in range(dim)])))

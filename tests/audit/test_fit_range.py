@@ -234,3 +234,20 @@ def test_standard_errors_from_counts(alpha, first, second, seed):
 
     truth = standard_errors(loglik, fit.params)
     within("fit_counts, stderr: 40-digit Hessian", abs(fit.stderr / truth - 1), STDERR)
+
+
+@examples(12)
+@given(
+    st.sampled_from(["BivariateBeta", "FGM", "GaussianCopula", "Plackett", "Sarmanov", "OlkinLiu"]),
+    weights(0.2, 100, [0]),
+    st.sampled_from([0.1, 0.01, 1 / 7, 1e-3]),
+    seeds,
+)
+def test_the_likelihood_of_boxes_is_that_of_their_corners(name, alpha, step, seed):
+    sample = (BivariateBeta(alpha).rvs(80, seed) / step).round() * step
+    assume(min(len(set(column)) for column in sample.T) > 3)
+    family = getattr(families, name, BivariateBeta)
+    fit = quietly(family.fit, np.minimum(sample, 1), resolution=step)
+    assume(fit.converged)
+    masses = fit.dist.cdf(sample + step / 2, lower_limit=sample - step / 2)
+    within("log-likelihood of boxes: corners", abs(np.log(masses).sum() - fit.loglik), LOGLIK)

@@ -1,9 +1,11 @@
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from mvbeta import BivariateBeta
-from mvbeta._fitting import _resampling
+from mvbeta._numerics import _progress
 
 D = BivariateBeta([4.7, 3.5, 2.1, 3.7])
 
@@ -23,6 +25,16 @@ def test_long_resampling_shows_progress(monkeypatch, capsys):
     fit = BivariateBeta.fit(D.rvs(30, 0), "mm")
     fit.confidence_interval(n_resamples=5)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(_resampling, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
     fit.confidence_interval(n_resamples=5)
     assert "bootstrap" in capsys.readouterr().err
+
+
+def test_a_long_fit_shows_progress_without_tqdm(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    monkeypatch.setattr(_progress, "QUIET_SECONDS", 0)
+    BivariateBeta.fit(D.rvs(30, 0))
+    assert "fitting BivariateBeta: 0 s" in capsys.readouterr().err
+    monkeypatch.setenv("TQDM_DISABLE", "1")
+    BivariateBeta.fit(D.rvs(30, 0))
+    assert not capsys.readouterr().err

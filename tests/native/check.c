@@ -150,9 +150,23 @@ static void check_integrals(void) {
     failures += mvb_conditional_ppf(&posterior.prior, 1, given, (mvb_column){&eighth, 0}, out + 1);
     expect("conditional cdf and quantile", fabs(out[0] - eighth) + fabs(out[1] - quarter), 1e-11);
 
-    failures +=
-        mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5}, MVB_AN_CDF, out);
+    failures += mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5, 0},
+                              MVB_AN_CDF, out);
     expect("Arnold-Ng, three equal gammas", fabs(exp(out[0]) - 1.0 / 3), 1e-10);
+
+    /* Raising each shape in turn multiplies by the shares, which sum to 1. */
+    double raised[6] = {0};
+    for (int i = 0; i < 6; i++) {
+        double shape[6] = {2, 0.5, 3, 1.5, 4, 0};
+        shape[i]++;
+        failures +=
+            mvb_arnold_ng(shape, (double[]){0.75, 0.25, 0.5, 0.5, 0.25}, MVB_AN_MOMENTS, out);
+        raised[i / 5] += exp(out[0]);
+    }
+    expect("Arnold-Ng, raised shapes", fabs(raised[0] / raised[1] - 1), 1e-9);
+
+    failures += mvb_at_folded(&posterior.prior, 1, (double[]){0.25, 1e-200, 0.5, 0}, 1, out);
+    expect("folded, a pyramid", fabs(exp(out[0]) - 1.5) + fabs(out[1] - log(0.25) + 1), 1e-9);
 
     failures += mvb_fit_moments((double[]){0.5738, 0.4647, 0.0151, 0.0170, 0.0035}, out, &loss);
     expect("moments, the paper's example", fabs(out[0] - 4.60153) + fabs(out[3] - 4.04846), 1e-5);

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "mvbeta.h"
+#include "density.h"
 
 #define NUMBERS 12
 #define INPUT (1 + 9 * NUMBERS)
@@ -96,7 +96,11 @@ static void bivariate(int which) {
         mvb_tiles_free(tiles);
         REQUIRE(status || (agree(out[2], out[1]) && out[2] == out[3]));
     } else if (which == 2) {
-        status = mvb_log_cell_moments(&model, 1, x, y, out);
+        mvb_point at = mvb_fold(v[0], v[1]);
+        valid &= at.w > 0;
+        if (at.w > 0)
+            status = mvb_at_folded(&model, 1, (double[]){at.w, at.p, at.q, at.triangle}, v[6] > 0.5,
+                                   out);
     } else if (which == 3) {
         status = mvb_cdf(&model, 1, x, y, (v[6] > 0.5) + 2 * (v[7] > 0.5), out);
         REQUIRE(!(out[0] < 0 || out[0] > 1));
@@ -150,8 +154,9 @@ static void nested(int which) {
         status =
             mvb_boxes(&posterior.prior, 1, (double[]){v[0] * v[1], v[0], v[2] * v[3], v[2]}, out);
     else
-        status = mvb_arnold_ng(v + 4, (double[]){v[0], 1 - v[0], v[1], 1 - v[1]},
-                               v[2] < 0.2 ? MVB_AN_CDF : MVB_AN_MOMENTS, out);
+        status = mvb_arnold_ng(
+            v + 4, (double[]){v[0], 1 - v[0], v[1], 1 - v[1], (v[0] - 0.5) + (v[1] - 0.5)},
+            v[2] < 0.2 ? MVB_AN_CDF : MVB_AN_MOMENTS | (v[3] < 0.5) * MVB_AN_ROUGH, out);
     REQUIRE(status || !isnan(out[0]));
 }
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
 from mvbeta import BivariateBeta, MultivariateBeta
-from mvbeta._numerics._beta import Beta, Share
+from mvbeta._numerics import Beta, Share
 
 LEVELS = np.linspace(0.001, 0.999, 400)
 

@@ -38,3 +38,17 @@ def test_mass_along_one_edge_has_one_contour_a_level():
     ax = BivariateBeta([2, 998, 3, 1000]).plot(masses=[0.99])
     paths = [path for bands in ax.collections for path in bands.get_paths()]
     assert sum(len(path.to_polygons()) for path in paths) == 1
+
+
+def test_plots_go_on_top_of_each_other():
+    first, second = BivariateBeta([40, 20, 10, 30]), BivariateBeta([5, 10, 10, 75])
+    data = {"before": [0.5, 0.6], "after": [0.4, 0.5]}
+    ax = first.plot(data, color="green", label="prior")
+    assert second.plot(data, ax, color="red", label="posterior") is ax
+    legend = ax.get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["prior", "data", "posterior"]
+    assert legend.legend_handles[-1].get_color() == "red"
+    assert (len(ax.child_axes), ax.get_xlabel()) == (2, "before")
+    assert ax.get_xlim()[0] < second.mean()[0] < first.mean()[0] < ax.get_xlim()[1]
+    with pytest.raises(ValueError, match="gren"):
+        first.plot(color="gren")

@@ -27,6 +27,9 @@ def objects():
         families.GaussianCopula(marginals, -0.5),
         families.FGM.fit(data),
         d.tabulated(),
+        BivariateBeta.fit(
+            {"a": [*data[:, 0], 0, None], "b": [*data[:, 1], 0.5, 0]}, nan_policy="omit"
+        ),
     ]
 
 

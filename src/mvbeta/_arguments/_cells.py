@@ -1,15 +1,22 @@
 """Weights on cells: the three forms of `alpha`, and the paper's order."""
 
+import itertools
 import math
+import re
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mvbeta._arguments import _labels
 from mvbeta._arguments._resources import require_memory
 from mvbeta._arguments._values import as_floats, as_numbers
+from mvbeta._errors import warn
 from mvbeta._types import Array, Bits, Weights
+
+_BITS = {"0": "0", "0.0": "0", "False": "0", "1": "1", "1.0": "1", "True": "1"}
 
 
 def codes_to_bits(codes: NDArray[np.integer], dim: int) -> Bits:
@@ -65,8 +72,40 @@ def _few_and_positive(values: Array) -> bool:
     return len(values) == 4 and min(few := values.tolist()) > 0 and sum(few) < math.inf
 
 
-def _read_mapping(given: Mapping[str, float], name: str) -> tuple[Array, Bits]:
-    keys = list(given)
+def _cell(label: Any) -> Any:
+    """As a string of bits, if it is a tuple of 0s and 1s or a fit's name for a weight."""
+    if isinstance(label, tuple) and all(str(bit) in _BITS for bit in label):
+        return "".join(_BITS[str(bit)] for bit in label)
+    return label[1:] if isinstance(label, str) and re.fullmatch("a[01]{2,}", label) else label
+
+
+def _by_label(given: Any, name: str) -> Mapping[str, float] | None:
+    """The entries of a Series or a table whose labels name cells."""
+    if _labels.is_a(given, "xarray", "DataArray") and set(given.dims) <= set(given.indexes):
+        axes = [list(given.indexes[dim]) for dim in given.dims]
+    elif _labels.is_a(given, "pandas", "Series", "DataFrame"):
+        axes = [list(axis) for axis in given.axes]
+    else:
+        return None
+    parts = [[label if isinstance(label, tuple) else (label,) for label in axis] for axis in axes]
+    labels = [sum(label, ()) for label in itertools.product(*parts)]
+    cells = [_cell(label if len(label) > 1 else label[0]) for label in labels]
+    if set(cells) == {0, 1, 10, 11}:  # as a CSV reader leaves them
+        cells = [f"{int(cell):02}" for cell in cells]
+    if cells and all(isinstance(cell, str) and re.fullmatch("[01]{2,}", cell) for cell in cells):
+        if len(set(cells)) < len(cells):
+            raise ValueError(f"{name} has a cell more than once; add up its entries first")
+        return dict(zip(cells, as_floats(given, name).ravel().tolist(), strict=True))
+    if not all(map(_labels.are_default, axes)) and labels and len(labels[0]) > 1:
+        warn(
+            f"{name} is read by position, because its labels are not 0 and 1: {labels[0]}, ...",
+            UserWarning,
+        )
+    return None
+
+
+def _read_mapping(given: Mapping[Any, float], name: str) -> tuple[Array, Bits]:
+    keys = [_cell(key) for key in given]
     if not keys:
         raise ValueError(f"{name} is an empty mapping; give cells such as {{'10': 2.0, '01': 1.5}}")
     for key in keys:
@@ -98,6 +137,8 @@ def _read_array(given: Weights, name: str) -> tuple[Array, Bits]:
 
 def read_cells(given: Weights, name: str) -> tuple[Array, Bits]:
     """Finite, non-negative values and their cells, from any of the three forms."""
+    if not isinstance(given, list | tuple | np.ndarray):
+        given = _by_label(given, name) or given
     values, bits = (
         _read_mapping(given, name) if isinstance(given, Mapping) else _read_array(given, name)
     )

@@ -2,24 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta._arguments import _cells, _values
+from mvbeta._arguments import _cells, _labels, _tables
 from mvbeta._types import Array, Bits, Weights
+
+_ROUNDING = 1e-12  # relative: 1 / 49 * 49 is 1
+
+
+def _whole(values: Array, epsilon: float = 0.0) -> Array:
+    """With the values that miss a whole number only by rounding put on it."""
+    with np.errstate(invalid="ignore"):
+        slack = np.minimum(max(_ROUNDING, 4 * epsilon) * np.maximum(abs(values), 1), 0.01)
+        return np.where(abs(values - values.round()) <= slack, values.round() + 0.0, values)
 
 
 def as_counts(value: ArrayLike, name: str) -> Array:
     """Whole numbers from 0 up, as doubles."""
-    counts = _values.as_floats(value, name)
-    bad = ~(np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts)))
-    if bad.any():
-        index = np.argwhere(bad)[0].tolist()
+    table = _tables.read(
+        value if isinstance(value, Mapping) or not isinstance(value, tuple) else list(value), name
+    )
+    counts = _whole(table.values.astype(np.float64), table.epsilon)
+    for index in np.argwhere(
+        ~(np.isfinite(counts) & (counts >= 0) & (counts == np.floor(counts)))
+    ).tolist():
         raise ValueError(
-            f"{name} must be whole numbers and not negative, but {name}{index or ''} is "
-            f"{counts[tuple(index)]:g}"
+            f"{name} must be whole numbers and not negative, but {_entry(name, value, index)} is "
+            f"{counts[tuple(index)]:.15g}"
         )
     return counts
+
+
+def _entry(name: str, value: ArrayLike, index: list[int]) -> str:
+    labels = [_labels.along(value, axis) for axis in (0, -1)]
+    return f"{name}{[own[i] if own else i for own, i in zip(labels, index, strict=False)] or ''}"
 
 
 def as_trials(trials: ArrayLike) -> Array:
@@ -35,6 +54,19 @@ def as_trials(trials: ArrayLike) -> Array:
 def as_binomials(successes: ArrayLike, trials: ArrayLike, ndim: int) -> tuple[Array, Array]:
     """A pair of each if `ndim` is 1, or rows of pairs if it is 2."""
     hits, sizes = as_counts(successes, "successes"), as_counts(trials, "trials")
+    if (
+        hits.ndim == sizes.ndim == 2
+        and not {*(_labels.along(successes, -1) or [])} & {*(_labels.along(trials, -1) or [])}
+        and not _labels.is_a(trials, "xarray", "DataArray")
+    ):
+        # Columns of one table, such as "cases" and "subjects", have different names by nature.
+        sizes = sizes[
+            _labels.order(
+                _labels.along(trials, 0), _labels.along(successes, 0), "trials", "successes"
+            )
+        ]
+    else:
+        hits, sizes = _labels.aligned([hits, sizes], [successes, trials], ["successes", "trials"])
     if hits.shape != sizes.shape or hits.ndim != ndim or hits.shape[-1] != 2:
         wanted = "a pair, of shape (2,)" if ndim == 1 else "of shape (n, 2), one row a study"
         raise ValueError(
@@ -43,8 +75,9 @@ def as_binomials(successes: ArrayLike, trials: ArrayLike, ndim: int) -> tuple[Ar
         )
     for index in np.argwhere(hits > sizes).tolist():
         raise ValueError(
-            f"there are more successes than trials: successes{index} is {hits[tuple(index)]:.0f} "
-            f"and trials{index} is {sizes[tuple(index)]:.0f}"
+            f"there are more successes than trials: {_entry('successes', successes, index)} is "
+            f"{hits[tuple(index)]:.0f} and {_entry('trials', successes, index)} is "
+            f"{sizes[tuple(index)]:.0f}"
         )
     return hits, sizes
 
@@ -58,7 +91,7 @@ def read_cell_counts(counts: Weights, dim: int) -> tuple[Array, Bits]:
         raise ValueError(
             f"counts has cells of {bits.shape[1]} outcomes, but the prior has {dim} components"
         )
-    for i in np.flatnonzero(values % 1):
+    for i in np.flatnonzero((values := _whole(values)) % 1):
         cell = _cells.cell_names(bits[i : i + 1])[0]
         raise ValueError(f"counts must be whole numbers, but cell {cell} has {values[i]}")
     return values, bits
@@ -83,12 +116,15 @@ def cell_counts(outcomes: ArrayLike) -> dict[str, int]:
     >>> cell_counts([[1, 1], [0, 1], [1, 1]])
     {'11': 2, '01': 1}
     """
-    rows = _values.as_numbers(outcomes, "outcomes")
+    table = _tables.read(list(outcomes) if isinstance(outcomes, tuple) else outcomes, "outcomes")
+    rows = table.values
     if rows.ndim != 2 or rows.shape[1] < 2:
         raise ValueError(
             f"outcomes must have shape (n, k) with k >= 2, one row a subject; got {rows.shape}"
         )
     for i, j in np.argwhere((rows != 0) & (rows != 1)):
-        raise ValueError(f"outcomes must be 0 or 1, but row {i}, column {j} has {rows[i, j]}")
+        raise ValueError(
+            f"outcomes must be 0 or 1, but {table.rows([i])}, {table.column(j)} has {rows[i, j]}"
+        )
     totals, bits = _cells.merge(np.ones(len(rows)), rows.astype(np.uint8))
     return dict(zip(_cells.cell_names(bits), map(int, totals), strict=True))

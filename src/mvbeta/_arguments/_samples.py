@@ -1,15 +1,31 @@
 """Checking samples and summary figures, with messages that say what to mend."""
 
-from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta._arguments._values import as_floats, as_numbers
-from mvbeta._errors import name_rows
-from mvbeta._types import Array
+from mvbeta._arguments import _labels, _tables
+from mvbeta._arguments._tables import Table
+from mvbeta._arguments._values import as_floats
+from mvbeta._types import Array, Names
 
-_ASYMMETRY = 1e-9  # relative; more than rounding would leave
+_ASYMMETRY = 1e-6  # relative; more than rounding would leave, even in float32
+
+
+class Sample(NamedTuple):
+    """Checked rows of proportions, and what came with them."""
+
+    values: Array
+    weights: Array | None
+    columns: Names
+    epsilon: float
+    omitted: int  # rows with gaps
+
+    @property
+    def used(self) -> Array:
+        """The rows that count."""
+        return self.values if self.weights is None else self.values[self.weights > 0]
 
 
 def _check_shape(data: Array, dim: int | None) -> None:
@@ -28,111 +44,110 @@ def _check_shape(data: Array, dim: int | None) -> None:
         )
 
 
-def _check_range(data: Array) -> None:
-    missing = np.flatnonzero(np.isnan(data).any(axis=1))
-    if len(missing):
-        raise ValueError(f"data has NaN in {name_rows(missing.tolist())}; drop or fill such rows")
+def _check_range(table: Table) -> None:
+    data = table.values
     outside = (data < 0) | (data > 1)
     if not outside.any():
         return
     in_percent = np.flatnonzero(np.mean((data > 1) & (data <= 100), axis=0) > 0.5)
     row, column = np.argwhere(outside)[0]
+    start = f"data must be proportions in [0, 1], but {table.rows([row])}"
     if len(in_percent):
         beyond = np.argwhere((data < 0) | (data > 100))
-        also = "".join(f". Also, row {i} has {data[i, j]:g}%" for i, j in beyond[:1])
-        which = "" if len(in_percent) == data.shape[1] else f" in column {in_percent[0]}"
+        also = "".join(f". Also, {table.rows([i])} has {data[i, j]:g}%" for i, j in beyond[:1])
+        which = "" if len(in_percent) == data.shape[1] else f" in {table.column(in_percent[0])}"
         raise ValueError(
-            f"data must be proportions in [0, 1], but row {row} has {data[row, column]:g}; the "
-            f"values{which} look like percentages, so divide them by 100{also}"
+            f"{start} has {data[row, column]:g}; the values{which} look like percentages, so "
+            f"divide them by 100{also}"
         )
-    value = data[row, column]
-    rows = name_rows(np.flatnonzero(outside.any(axis=1)).tolist())
+    value, rows = data[row, column], table.rows(np.flatnonzero(outside.any(axis=1)).tolist())
+    shown = repr(float(value)) if f"{value:.12g}" == "1" else f"{value:.12g}"
     raise ValueError(
-        f"data must be proportions in [0, 1], but row {row}, column {column} has {value:.12g} "
-        f"({value * 100:.12g}%); correct or drop {rows}"
+        f"{start}, {table.column(column)} has {shown} ({value * 100:.12g}%); correct or drop {rows}"
     )
 
 
-def as_sample(data: ArrayLike, dim: int | None) -> Array:
-    """Rows of proportions that can be fitted. `dim` is the number of columns, if that is known."""
-    sample = np.array(as_floats(data, "data"), order="C")  # sums round alike for any layout
-    _check_shape(sample, dim)
-    _check_range(sample)
-    require_variation(sample)
-    return sample
-
-
-def precision(data: ArrayLike) -> float:
-    """The spacing at 1 of the numbers in which the data came."""
-    kind = as_numbers(data, "data").dtype
-    return max(float(np.finfo(kind if kind.kind == "f" else float).eps), 2.0**-52)
-
-
-def require_variation(sample: Array) -> None:
-    """Refuse a column that no beta distribution describes."""
-    for i, column in enumerate(sample.T):
+def _check_variation(table: Table, rows: Array) -> None:
+    for i, column in enumerate(rows.T):
         if column.min() == column.max():
             raise ValueError(
-                f"column {i} of data is constant at {column[0]:g}; a beta fit needs variation"
+                f"{table.column(i)} of data is constant at {column[0]:g}; a beta fit needs "
+                "variation"
             )
 
 
-def require_regular(
-    sample: Array, weights: Array | None, epsilon: float, lines: Sequence[str], remedy: str
-) -> None:
-    """Refuse rows on the edges or on these `lines`, where a likelihood is 0 or unbounded.
-
-    `epsilon` is the input's precision: 0.3 + 0.7 is meant to be 1, though in doubles it is not.
-    """
-    low, high = np.sort(sample, axis=1).T
-    excess = abs(high - 1 + low)
-    faults = {
-        "a value of exactly 0 or 1": (low == 0) | (high == 1),
-        "x = y": high - low <= epsilon * np.minimum(low, 1 - low),
-        "x + y = 1": excess <= np.where(low > 1e3 * epsilon, epsilon, 0),
-    }
-    used = True if weights is None else weights > 0
-    found = [
-        f"{fault} in {name_rows(rows)}"
-        for fault in [next(iter(faults)), *lines]
-        if (rows := np.flatnonzero(faults[fault] & used).tolist())
-    ]
-    if found:
+def _row_weights(weights: ArrayLike, table: Table) -> Array:
+    given = _tables.read(weights, "weights")
+    if given.values.shape != table.values.shape[:1]:
         raise ValueError(
-            f"the likelihood is zero or unbounded, because data has {'; '.join(found)}. {remedy}"
+            f"weights must have one entry for each of the {len(table.values)} rows of data, "
+            f"but its shape is {given.values.shape}"
         )
+    order = _labels.order(given.row_labels, table.row_labels, "weights", "data")
+    return np.asarray(given.values[order], dtype=np.float64)
 
 
-def as_row_weights(weights: ArrayLike | None, sample: Array) -> Array | None:
-    """How many times each row counts."""
-    if weights is None:
-        return None
-    counts = as_floats(weights, "weights")
-    if counts.shape != sample.shape[:1]:
+def _check_weights(weights: Array, table: Table) -> None:
+    for row in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0))).tolist():
         raise ValueError(
-            f"weights must have one entry for each of the {len(sample)} rows of data, "
-            f"but its shape is {counts.shape}"
+            f"weights must be finite and not negative, but {table.rows([row])} has {weights[row]}"
         )
-    bad = np.flatnonzero(~(np.isfinite(counts) & (counts >= 0)))
-    if len(bad):
-        raise ValueError(
-            f"weights must be finite and not negative, but row {bad[0]} has {counts[bad[0]]}"
-        )
-    if np.count_nonzero(counts) <= sample.shape[1]:
-        raise ValueError(f"too few rows have positive weights: {np.count_nonzero(counts)}")
-    require_variation(sample[counts > 0])
-    return counts
+    if np.count_nonzero(weights) <= table.values.shape[1]:
+        raise ValueError(f"too few rows have positive weights: {np.count_nonzero(weights)}")
 
 
-def as_resolution(resolution: ArrayLike) -> Array:
-    """The width of the rounding boxes along each axis."""
-    widths = as_floats(resolution, "resolution")
-    if widths.shape not in ((), (2,)) or not ((widths >= 1e-10) & (widths <= 0.5)).all():
-        raise ValueError(
-            "resolution must be one or two steps between 1e-10 and 0.5, like 0.01 for whole "
-            f"percents; got {resolution!r}"
+def as_sample(
+    data: Any, dim: int | None, weights: ArrayLike | None = None, nan_policy: str = "raise"
+) -> Sample:
+    """Rows of proportions that can be fitted. `dim` is the number of columns, if that is known."""
+    if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit"):
+        raise ValueError(f"nan_policy must be 'raise' or 'omit', got {nan_policy!r}")
+    table = _tables.read(data, "data")
+    table = table._replace(values=np.array(table.values, np.float64, order="C"))  # sums round alike
+    _check_shape(table.values, dim)
+    counts = None if weights is None else _row_weights(weights, table)
+    gaps = np.isnan(table.values).any(axis=1)
+    if nan_policy == "omit":
+        kept = np.flatnonzero(~gaps if counts is None else ~gaps & ~np.isnan(counts))
+        if len(kept) <= table.values.shape[1]:
+            raise ValueError(f"data has too few rows without gaps: {len(kept)} of {len(gaps)}")
+        index = [i if table.row_labels is None else table.row_labels[i] for i in kept.tolist()]
+        table, counts = (
+            table._replace(values=table.values[kept], row_labels=index),
+            None if counts is None else counts[kept],
         )
-    return np.broadcast_to(widths, 2).copy()
+    elif gaps.any():
+        rows = table.rows(np.flatnonzero(gaps).tolist())
+        raise ValueError(
+            f"data has NaN in {rows}; drop or fill such rows, or pass nan_policy='omit'"
+        )
+    _check_range(table)
+    if counts is not None:
+        _check_weights(counts, table)
+    sample = Sample(
+        table.values,
+        counts,
+        _labels.names(table.columns),
+        table.epsilon,
+        len(gaps) - len(table.values),
+    )
+    _check_variation(table, sample.used)
+    return sample
+
+
+def for_fit(
+    data: Any, second: Any, dim: int | None, weights: Any, nan_policy: str
+) -> tuple[Sample, Any]:
+    """The sample and the method. An array in its place is the other column, or the weights."""
+    if isinstance(second, str) or not np.iterable(second):
+        return as_sample(data, dim, weights, nan_policy), second
+    if _tables.read(data, "data").values.ndim == 1:
+        data = {0: data, 1: second} if np.size(data) <= 2 else (data, second)
+    elif weights is None:
+        weights = second
+    else:
+        raise TypeError("weights was given twice, by position and by name")
+    return as_sample(data, dim, weights, nan_policy), None
 
 
 def sample_moments(sample: Array, weights: Array | None = None) -> tuple[Array, Array]:
@@ -155,16 +170,31 @@ def as_means(mean: ArrayLike, dim: int | None) -> Array:
     for i, value in enumerate(means.tolist()):
         if not 0 < value < 1:
             hint = "; divide percentages by 100" if 1 < value < 100 else ""
-            raise ValueError(f"mean[{i}] must lie strictly between 0 and 1, got {value}{hint}")
+            label = (_labels.along(mean, 0) or range(len(means)))[i]
+            raise ValueError(
+                f"mean[{label!r}] must lie strictly between 0 and 1, got {value}{hint}"
+            )
     return means
 
 
-def _as_symmetric(matrix: ArrayLike, dim: int, name: str) -> Array:
+def _as_symmetric(matrix: ArrayLike, dim: int, name: str, labels: _labels.Labels) -> Array:
+    """In the order of `labels`, which are the mean's."""
     array = as_floats(matrix, name)
     if array.shape != (dim, dim):
         raise ValueError(
             f"{name} must be a {dim} x {dim} matrix to go with mean, but its shape is {array.shape}"
         )
+    if not isinstance(matrix, np.ndarray | list):
+        own = [_labels.along(matrix, axis) for axis in (0, -1)]
+        own[0] = (
+            own[1]
+            if own[0] is None
+            or (own[1] and not _labels.are_default(own[1]) and _labels.are_default(own[0]))
+            else own[0]
+        )
+        array = array[:, _labels.order(own[1], own[0], f"the columns of {name}", "its rows")]
+        order = _labels.order(own[0], labels, name, "mean")
+        array = array[order][:, order]
     rows = array.tolist()  # for a small matrix, plain floats are far quicker than NumPy
     for i, row in enumerate(rows):
         for j, value in enumerate(row):
@@ -178,30 +208,32 @@ def _as_symmetric(matrix: ArrayLike, dim: int, name: str) -> Array:
     return array
 
 
-def as_correlations(corr: ArrayLike, dim: int) -> Array:
+def as_correlations(corr: ArrayLike, dim: int, labels: _labels.Labels = None) -> Array:
     """A correlation matrix; one number stands for every pair."""
     array = as_floats(corr, "corr")
     if array.ndim == 0:
         array = np.where(np.eye(dim, dtype=bool), 1.0, array)
-    array = _as_symmetric(array, dim, "corr")
+    array = _as_symmetric(array if np.ndim(corr) == 0 else corr, dim, "corr", labels)
     i = int(np.argmax(abs(np.diag(array) - 1)))
     if abs(array[i, i] - 1) > _ASYMMETRY:
         raise ValueError(
             f"corr must have ones on its diagonal, but corr[{i}, {i}] is {array[i, i]}; "
             "for a covariance matrix use fit_moments"
         )
+    array = np.where(abs(array) < 1 + _ASYMMETRY, np.clip(array, -1, 1), array)
     return np.where(np.eye(dim, dtype=bool), 1.0, (array + array.T) / 2)
 
 
-def as_covariances(cov: ArrayLike, means: Array) -> Array:
+def as_covariances(cov: ArrayLike, means: Array, labels: _labels.Labels = None) -> Array:
     """A covariance matrix that proportions with these means could have, pair by pair."""
-    array = _as_symmetric(cov, len(means), "cov")
+    array = _as_symmetric(cov, len(means), "cov", labels)
     rows = array.tolist()
     for i, mean in enumerate(means.tolist()):
         if not 1e-300 < rows[i][i] < mean * (1 - mean) * (1 - 1e-12):
             raise ValueError(
-                f"the variance of component {i} is {rows[i][i]:g}, but a beta distribution with "
-                f"mean {mean:g} has a variance above 0 and below {mean * (1 - mean):g}"
+                f"the variance of component {i if labels is None else labels[i]!r} is "
+                f"{rows[i][i]:g}, but a beta distribution with mean {mean:g} has a variance above "
+                f"0 and below {mean * (1 - mean):g}"
             )
         for j in range(i):
             if abs(rows[i][j]) > (1 + _ASYMMETRY) * rows[i][i] ** 0.5 * rows[j][j] ** 0.5:

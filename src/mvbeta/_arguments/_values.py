@@ -3,30 +3,35 @@
 import math
 import operator
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mvbeta._arguments import _labels, _tables
 from mvbeta._types import Array, Seed, Size
 
 
 def as_numbers(value: ArrayLike, name: str) -> NDArray[Any]:
     """An array of real numbers. One that already is such an array is not copied or converted."""
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.ma.filled(value.astype(np.float64), np.nan)
-    try:
-        array = np.asarray(value)
+    if type(value) is np.ndarray and value.dtype.kind in "fiub":
+        return value
+    with suppress(TypeError, ValueError):
+        array = np.asarray(_tables.unmasked(value))
         if array.dtype.kind in "fiub":
             return array
         if array.dtype.kind == "O" and not any(
             item is None or isinstance(item, str | bytes) for item in array.flat
         ):
             return array.astype(np.float64)
-    except (TypeError, ValueError):
-        if hasattr(value, "to_numpy"):  # a data frame with missing values of its own kind
-            return as_numbers(value.astype("float64").to_numpy(), name)  # type: ignore[union-attr]
+    if (
+        isinstance(value, Mapping)
+        or hasattr(value, "to_numpy")
+        or getattr(getattr(value, "dtype", None), "names", None)
+    ):
+        return _tables.read(value, name).values
     raise TypeError(
         f"{name} must be real numbers in rows of equal length, got {reprlib.repr(value)}"
     )
@@ -120,6 +125,13 @@ def broadcast(**named: NDArray[Any]) -> list[NDArray[Any]]:
     return [np.broadcast_to(array, shape) for array in arrays]
 
 
+def as_pair(**named: Any) -> list[NDArray[Any]]:
+    """Two arguments as arrays of one shape, aligned by any labels."""
+    arrays = [as_numbers(value, name) for name, value in named.items()]
+    arrays = _labels.aligned(arrays, list(named.values()), list(named))
+    return broadcast(**dict(zip(named, arrays, strict=True)))
+
+
 def as_columns(x: ArrayLike, y: ArrayLike | None, dim: int = 2) -> list[NDArray[Any]]:
     """Coordinates of one shape, from either ``(points, None)`` or, for a pair, ``(x, y)``."""
     if y is None:
@@ -127,12 +139,23 @@ def as_columns(x: ArrayLike, y: ArrayLike | None, dim: int = 2) -> list[NDArray[
         return [points[..., i] for i in range(dim)]
     if dim != 2:
         raise TypeError(f"for {dim} components, give one array of points of shape (..., {dim})")
-    return broadcast(x=as_numbers(x, "x"), y=as_numbers(y, "y"))
+    return as_pair(x=x, y=y)
 
 
-def as_boxes(upper: NDArray[Any], lower_limit: ArrayLike) -> Array:
-    """Boxes below the points, with a last axis (x0, x1, y0, y1)."""
-    upper, lower = broadcast(points=upper, lower_limit=as_points(lower_limit, 2, "lower_limit"))
+def as_boxes(upper: NDArray[Any], lower_limit: ArrayLike, given: Any = None) -> Array:
+    """Boxes below the points, with a last axis (x0, x1, y0, y1). `given` has the labels."""
+    lower = as_points(lower_limit, 2, "lower_limit")
+    if np.ndim(given) == upper.ndim:
+        upper, lower = _labels.aligned(
+            [upper, lower], [given, lower_limit], ["points", "lower_limit"]
+        )
+    elif lower.ndim == upper.ndim == 2:
+        lower = lower[
+            _labels.order(
+                _labels.along(lower_limit, 0), _labels.along(given, 0), "lower_limit", "x"
+            )
+        ]
+    upper, lower = broadcast(points=upper, lower_limit=lower)
     return np.stack([lower, upper], axis=-1).astype(np.float64).reshape(*upper.shape[:-1], 4)
 
 

@@ -145,12 +145,11 @@ cdef class Model:
             status = law_density(&self.law, x.shape[0], column(x), column(y), log, &out[0])
         return status
 
-    def log_cell_moments(self, const double[:] x, const double[:] y, double[:, ::1] out):
-        cdef int status
+    def at_folded(self, const double[:, ::1] rows, double[:, ::1] out):
+        """Log densities in one column of `out`, or with the moments of the log cells in 21."""
+        cdef int status, moments = out.shape[1] > 1
         with nogil:
-            status = mvb_log_cell_moments(
-                &self.law.model, x.shape[0], column(x), column(y), &out[0, 0]
-            )
+            status = mvb_at_folded(&self.law.model, rows.shape[0], &rows[0, 0], moments, &out[0, 0])
         return status
 
     def cdf(self, int flips, const double[:] x, const double[:] y, double[::1] out):

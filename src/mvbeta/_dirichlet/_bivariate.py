@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
-from mvbeta._arguments import _counts, _resources, _samples, _values
+from mvbeta._arguments import _counts, _labels, _resources, _samples, _values
 from mvbeta._dirichlet import _density, _mode
 from mvbeta._dirichlet._conditional import BivariateConditional
 from mvbeta._dirichlet._fits import _by_likelihood, _to_counts
@@ -20,10 +20,11 @@ from mvbeta._dirichlet._priors import _integrals
 from mvbeta._dirichlet._priors._posterior import Posterior
 from mvbeta._dirichlet._priors._predictive import Predictive
 from mvbeta._dirichlet._probability import ABOVE, BELOW, boxes, quadrant, reported
-from mvbeta._fitting._likelihood import findings
-from mvbeta._fitting._results import CountFit, LikelihoodFit, MomentFit
-from mvbeta._numerics import Optimum, Share
-from mvbeta._types import Array, Columns, Traits, Values
+from mvbeta._fitting._likelihood import Likelihood, findings
+from mvbeta._fitting._maxima import CountFit, LikelihoodFit
+from mvbeta._fitting._results import MomentFit
+from mvbeta._numerics import DIFFERENCE, EXCESS, Optimum, Progress
+from mvbeta._types import Array, Column, Columns, Data, Traits, Values
 
 
 class BivariateBeta(MultivariateBeta):
@@ -47,11 +48,7 @@ class BivariateBeta(MultivariateBeta):
 
     _fixed_dim = 2
     _tabulated = False
-    _singular_lines = ("x = y", "x + y = 1")
-    _remedy = (
-        "If the data are rounded, say to whole percents, pass resolution=0.01 to fit the "
-        "probability of each rounding box; or use method='mm'"
-    )
+    _singular_lines = (DIFFERENCE, EXCESS)
 
     @cached_property
     def _model(self) -> _core.Model:
@@ -205,25 +202,25 @@ class BivariateBeta(MultivariateBeta):
         @overload  # type: ignore[override, no-overload-impl]
         @classmethod
         def fit(
-            cls, data: ArrayLike, method: Literal["mle"] | None = None, **_: Unpack[Options]
+            cls, data: Data, method: Literal["mle"] | None = None, **_: Unpack[Options]
         ) -> LikelihoodFit[Self]: ...
         @overload
         @classmethod
         def fit(
-            cls, data: ArrayLike, method: Literal["mm"], **_: Unpack[Options]
+            cls, data: Data, method: Literal["mm"], **_: Unpack[Options]
         ) -> MomentFit[Self]: ...
         @overload
         @classmethod
-        def fit(cls, data: ArrayLike, method: str, **_: Unpack[Options]) -> Either[Self]: ...
+        def fit(cls, data: Data, method: str, **_: Unpack[Options]) -> Either[Self]: ...
+        @overload
+        @classmethod
+        def fit(
+            cls, data: Data, method: Column | list[float], **_: Unpack[Options]
+        ) -> LikelihoodFit[Self]: ...
 
     @classmethod
-    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
-        optimum = _by_likelihood.fit_exact(np.column_stack([x.value, y.value]), counts)
-        return cls(optimum.point), optimum
-
-    @classmethod
-    def _maximise_boxes(cls, limits: Array, counts: Array) -> tuple[Self, Optimum]:
-        optimum = _by_likelihood.fit_rounded(limits, counts)
+    def _maximise(cls, data: Likelihood) -> tuple[Self, Optimum]:
+        optimum = _by_likelihood.fit(data)
         return cls(optimum.point), optimum
 
     @classmethod
@@ -248,8 +245,10 @@ class BivariateBeta(MultivariateBeta):
         array([0.4, 0.3])
         """
         hits, sizes = _counts.as_binomials(successes, trials, 2)
-        optimum = _to_counts.fit_counts(hits, sizes)
-        return CountFit(cls(optimum.point), *findings(optimum), hits, sizes)
+        with Progress("fitting the counts"):
+            optimum = _to_counts.fit_counts(hits, sizes)
+        columns = _labels.names(_labels.along(successes, -1))
+        return CountFit(cls(optimum.point), *findings(optimum), hits, sizes, columns=columns)
 
     @staticmethod
     def correlation_range(mean: ArrayLike) -> tuple[float, float]:

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, Generic, SupportsIndex
+from typing import Any, Generic, SupportsIndex, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
-from mvbeta._arguments import _resources, _values
+from mvbeta._arguments import _labels, _resources, _values
 from mvbeta._dirichlet import _density, _moments, _probability
 from mvbeta._dirichlet._cell_sums import Sums
 from mvbeta._dirichlet._sampler import Sampler
@@ -48,6 +48,7 @@ class Conditional(Variate[Values], Generic[Sums]):
     joint: Sums
     index: int
     value: Array
+    _given: Any  # the same, with any labels
 
     def __init__(self, joint: Sums, index: SupportsIndex, value: ArrayLike) -> None:
         given = _values.frozen(_values.as_floats(value, "value"))
@@ -55,6 +56,8 @@ class Conditional(Variate[Values], Generic[Sums]):
         if outside.size:
             raise ValueError(f"value must be a proportion in [0, 1], got {outside[0]}")
         self._set(joint=joint, index=_values.as_component(index, joint.dim), value=given)
+        labelled = hasattr(value, "to_numpy") and hasattr(value, "copy")
+        self._set(_given=cast("Any", value).copy() if labelled else given)
 
     def _parameters(self) -> dict[str, Any]:
         return {"joint": self.joint, "index": self.index, "value": self.value.tolist()}
@@ -133,7 +136,10 @@ class BivariateConditional(Conditional[Sums]):
         return _core.Model(*self._alpha)
 
     def _with_value(self, y: ArrayLike, name: str = "y") -> list[Array]:
-        return _values.broadcast(value=self.value, **{name: _values.as_floats(y, name)})
+        arrays = _labels.aligned(
+            [self.value, _values.as_floats(y, name)], [self._given, y], ["value", name]
+        )
+        return _values.broadcast(value=arrays[0], **{name: arrays[1]})
 
     def _fill_ends(self, method: str, z: Array, y: Array, out: Array) -> Values:
         """At a value of 0 or 1, the other proportion is the beta of one face."""

@@ -15,7 +15,7 @@ import scipy
 
 from mvbeta._dirichlet import _moments
 from mvbeta._errors import warn
-from mvbeta._numerics import log_gammas, log_sum
+from mvbeta._numerics import counted, log_gammas, log_sum
 from mvbeta._types import Array, Bits, Values
 
 REPLICATES = 32  # independent means, from which the standard error comes
@@ -207,7 +207,7 @@ def estimate(
     rng = np.random.default_rng(np.frombuffer(generator.bytes(16), dtype=np.uint32))
     value, stderr = np.zeros(points.shape[:-1]), np.zeros(points.shape[:-1])
     doubtful = 0
-    for index in np.ndindex(value.shape):
+    for index in counted(np.ndindex(value.shape), value.size, "estimating"):
         point = np.clip(points[index], -1, 1) if cdf else points[index]
         if np.isnan(point).any():
             value[index] = stderr[index] = np.nan

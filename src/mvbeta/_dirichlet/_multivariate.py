@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, Self, SupportsIndex, TypedDict, Unpack, cast, overload
+from typing import Any, ClassVar, Literal, Self, SupportsIndex, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta._arguments import _cells, _counts, _samples, _values
+from mvbeta._arguments import _cells, _counts, _labels, _samples, _steps, _values
 from mvbeta._dirichlet import _simultaneous
 from mvbeta._dirichlet._cell_sums import CellSums
 from mvbeta._dirichlet._conditional import Conditional
 from mvbeta._dirichlet._correlations import _matching
 from mvbeta._dirichlet._fits import _by_moments
-from mvbeta._fitting._results import LikelihoodFit, MomentFit
-from mvbeta._types import Array, Bits, D, Interval, Seed, Weights
+from mvbeta._fitting._maxima import LikelihoodFit
+from mvbeta._fitting._results import MomentFit
+from mvbeta._types import Array, Bits, D, Data, Interval, NanPolicy, Seed, Weights
 
 Either = LikelihoodFit[D] | MomentFit[D]
 
@@ -25,6 +26,7 @@ class Options(TypedDict, total=False):
 
     weights: ArrayLike | None
     resolution: ArrayLike | None
+    nan_policy: NanPolicy
 
 
 class MultivariateBeta(CellSums):
@@ -216,9 +218,10 @@ class MultivariateBeta(CellSums):
         array([0.24, 0.06, 0.36, 2.34])
         """
         means = _samples.as_means(mean, cls._fixed_dim)
-        wanted = _samples.as_correlations(corr, len(means))
+        labels = _labels.along(mean, 0) or _labels.along(corr, 0)
+        wanted = _samples.as_correlations(corr, len(means), labels)
         total = _values.as_positive(concentration, "concentration")
-        shares, bits = _matching.match(means, wanted, nearest)
+        shares, bits = _matching.match(means, wanted, nearest, _labels.names(labels))
         return cls._from_cells(shares * total, bits)
 
     @classmethod
@@ -244,47 +247,64 @@ class MultivariateBeta(CellSums):
         >>> BivariateBeta.fit_moments([0.5738, 0.4647], cov).dist.alpha.round(3)
         array([4.602, 3.639, 2.072, 4.048])
         """
-        return cls._fit_moments(_samples.as_means(mean, cls._fixed_dim), cov, None, None)
+        labels = _labels.along(mean, 0) or _labels.along(cov, 0)
+        return cls._fit_moments(_samples.as_means(mean, cls._fixed_dim), cov, labels, None)
 
     @classmethod
     def _fit_moments(
-        cls, mean: Array, cov: ArrayLike, sample: Array | None, weights: Array | None
+        cls, mean: Array, cov: ArrayLike, labels: _labels.Labels, sample: _samples.Sample | None
     ) -> MomentFit[Self]:
-        cov = _samples.as_covariances(cov, mean)
+        cov = _samples.as_covariances(cov, mean, labels)
         alpha, bits, loss, converged = _by_moments.solve(mean, cov)
-        return MomentFit(cls._from_cells(alpha, bits), converged, sample, weights, loss, mean, cov)
+        data, weights, omitted = (
+            (sample.values, sample.weights, sample.omitted) if sample else (None, None, 0)
+        )
+        dist = cls._from_cells(alpha, bits)
+        return MomentFit(
+            dist,
+            converged,
+            data,
+            weights,
+            loss,
+            mean,
+            cov,
+            columns=_labels.names(labels),
+            omitted=omitted,
+        )
 
     @overload  # type: ignore[override]
     @classmethod
-    def fit(
-        cls, data: ArrayLike, method: Literal["mm"], **_: Unpack[Options]
-    ) -> MomentFit[Self]: ...
+    def fit(cls, data: Data, method: Literal["mm"], **_: Unpack[Options]) -> MomentFit[Self]: ...
     @overload
     @classmethod
     def fit(
-        cls, data: ArrayLike, method: str | None = None, **_: Unpack[Options]
+        cls, data: Data, method: str | ArrayLike | None = None, **_: Unpack[Options]
     ) -> Either[Self]: ...
     @classmethod
     def fit(
         cls,
-        data: ArrayLike,
-        method: str | None = None,
+        data: Data,
+        method: str | ArrayLike | None = None,
         *,
         weights: ArrayLike | None = None,
         resolution: ArrayLike | None = None,
+        nan_policy: NanPolicy = "raise",
     ) -> LikelihoodFit[Self] | MomentFit[Self]:
         """Fit rows of proportions.
 
         Parameters
         ----------
-        data : array_like of shape (n, k)
+        data : array_like of shape (n, k), data frame, or dict or tuple of columns
         method : {"mle", "mm"}, optional
             Maximum likelihood, which is for k = 2 and the default there, or the moment fit.
+            Or the second column, as in ``fit(frame.a, frame.b)``.
         weights : array_like of shape (n,), optional
             How many observations each row stands for.
         resolution : float or pair of floats, optional
             The step to which the data were rounded, such as 0.01. The likelihood is then that of
-            the rounding boxes, which allows 0, 1 and ties.
+            the rounding boxes. It is inferred if rows at 0 or 1, or ties, rule out an exact one.
+        nan_policy : {"raise", "omit"}
+            What to do about rows with gaps.
 
         Returns
         -------
@@ -297,14 +317,18 @@ class MultivariateBeta(CellSums):
         >>> BivariateBeta.fit(BivariateBeta([4, 2, 1, 3]).rvs(5000, 0)).dist.alpha.round()
         array([4., 2., 1., 3.])
         """
-        sample = _samples.as_sample(data, cls._fixed_dim)
-        dim = sample.shape[1]
+        sample, method = _samples.for_fit(data, method, cls._fixed_dim, weights, nan_policy)
+        dim = sample.values.shape[1]
         allowed = ("mle", "mm") if dim == 2 else ("mm",)
         chosen = _values.as_method(allowed[0] if method is None else method, allowed, f"k = {dim}")
         if chosen == "mle":
-            base: Any = super(MultivariateBeta, cls._class_for(dim))
-            return cast("Either[Self]", base.fit(data, weights=weights, resolution=resolution))
+            pair = cls._class_for(dim)
+            return pair.__mvbeta_fit__(
+                sample, _steps.rounding(sample, resolution, pair.__mvbeta_refuses__(sample))
+            )
         if resolution is not None:
             raise ValueError("resolution belongs to method='mle'; the moment fit needs none")
-        counts = _samples.as_row_weights(weights, sample)
-        return cls._fit_moments(*_samples.sample_moments(sample, counts), sample, counts)
+        mean, cov = _samples.sample_moments(sample.values, sample.weights)
+        return cls._fit_moments(
+            mean, cov, None if sample.columns is None else list(sample.columns), sample
+        )

@@ -1,39 +1,190 @@
-"""What every likelihood fit does before and after its optimisation."""
+"""The likelihood of rows of proportions, exact or rounded, for any family's density."""
 
 import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _samples
 from mvbeta._errors import warn
-from mvbeta._numerics import Beta, Optimum, Share
+from mvbeta._numerics import (
+    Beta,
+    Boxes,
+    Optimum,
+    Points,
+    Repeating,
+    Share,
+    Slopes,
+    approach,
+    dirichlet_slopes,
+    log_sums,
+    maximise,
+)
 from mvbeta._types import Array
 
+# The log density at some points, given the positive numbers that a family is built from.
+Density = Callable[[Array, Points], Array]
+# The same with, for a Dirichlet vector, its log shares' conditional means and covariances.
+Moments = Callable[[Array, Points], tuple[Array, Array, Array]]
+
 _RUNAWAY = 1e4  # a fit that fails beyond this was on its way to a limit
+# Of a box's probability while searching. It moves an estimate by far less than its standard error.
+_TOLERANCE = 1e-6
+_SKETCHED = 300  # boxes for a first, rough climb, which has one node a patch
+_NEARBY = 1e-3  # in the likelihood and in the logs of the parameters: the rules' errors stay alike
 
 
-def used_rows(sample: Array, weights: Array | None) -> tuple[Array, Array, float]:
-    """The rows that count, their weights scaled to average 1, and the scale."""
-    if weights is None:
-        return sample, np.ones(len(sample)), 1.0
-    scale = float(weights[weights > 0].mean())
-    return sample[weights > 0], weights[weights > 0] / scale, scale
+class _Check(NamedTuple):
+    """Where the rules were refined, and the likelihood there by them and by finer ones."""
+
+    point: Array
+    value: float
+    corrected: float
+    doubtful: bool
+
+    def covers(self, point: Array, value: float) -> bool:
+        return abs(value - self.value) < _NEARBY and np.allclose(
+            point, self.point, rtol=_NEARBY, atol=0
+        )
 
 
-def boxes(sample: Array, counts: Array, widths: Array) -> tuple[Array, Array]:
-    """The distinct rounding boxes (x0, x1, y0, y1) around the rows, and how often each occurs."""
-    centres, group = np.unique(sample, axis=0, return_inverse=True)
-    limits = (centres[:, :, None] + widths[:, None] * [-0.5, 0.5]).reshape(-1, 4)
-    # Neighbouring boxes share their corners once rounding noise is gone.
-    limits = np.clip(limits.round(7 - math.floor(math.log10(widths.min()))), 0, 1)
-    return limits, np.bincount(group.ravel(), counts).astype(np.float64)
+class Likelihood:
+    """Of rows with positive weights: their densities, or with `widths` the masses of their boxes.
 
+    `lines` are the diagonals on which the density is not smooth, as `Boxes` takes them.
+    """
 
-def starting_betas(x: Share, y: Share, counts: Array) -> tuple[Beta, Beta, float]:
-    """Moment estimates of the marginals, and the sample correlation."""
-    mean, cov = _samples.sample_moments(np.column_stack([x.value, y.value]), counts)
-    first, second = map(Beta.from_moments, mean, np.diag(cov))
-    return first, second, float(cov[0, 1] / np.sqrt(cov[0, 0] * cov[1, 1]))
+    def __init__(
+        self, sample: Array, weights: Array | None, widths: Array | None, lines: Sequence[int]
+    ) -> None:
+        given = np.ones(len(sample)) if weights is None else weights
+        self.scale = float(given[given > 0].mean())  # tolerances assume weights of about 1
+        self.rows, self.counts = sample[given > 0], given[given > 0] / self.scale
+        self.mean, self.cov = _samples.sample_moments(self.rows, self.counts)
+        self.widths, self._boxes = widths, None
+        self.low, self.width = self.rows, np.zeros_like(self.rows)
+        if widths is None:
+            self._use(Points.of(*map(Share.of, np.ascontiguousarray(self.rows.T))))
+            return
+        self.rows, group = np.unique(self.rows, axis=0, return_inverse=True)
+        self.counts = np.bincount(group.ravel(), self.counts).astype(np.float64)
+        below, above = np.minimum(self.rows, widths / 2), np.minimum(1 - self.rows, widths / 2)
+        self.low, self.width = self.rows - below, below + above
+        self._lines, self._boxes = lines, Boxes(self.low, self.width, lines)
+        self._use_nodes(self._boxes)
+
+    def _use(self, points: Points) -> None:
+        self.points = points._replace(x=Repeating.among(points.x), y=Repeating.among(points.y))
+
+    def _use_nodes(self, boxes: Boxes) -> None:
+        points, self._log_weight, self._owner = boxes.nodes
+        self._use(points)
+
+    def _thinned(self) -> Array:
+        """Counts on at most a few hundred of the rows, which are spread as all of them are."""
+        if len(self.counts) <= _SKETCHED:
+            return self.counts
+        places = (np.arange(_SKETCHED) + 0.5) * self.counts.sum() / _SKETCHED
+        picks = np.searchsorted(np.cumsum(self.counts), places)
+        return np.bincount(picks, minlength=len(self.counts)).astype(np.float64)
+
+    def starting_betas(self) -> tuple[Beta, Beta, float]:
+        """Moment estimates of the marginals, and the sample correlation."""
+        first, second = map(Beta.from_moments, self.mean, np.diag(self.cov))
+        return first, second, float(self.cov[0, 1] / np.sqrt(self.cov[0, 0] * self.cov[1, 1]))
+
+    def _by_row(self, logs: Array) -> Array:
+        if self._boxes is None:
+            return logs
+        return log_sums(logs + self._log_weight, self._owner, len(self.rows))
+
+    def _value(self, density: Density, floor: Array, point: Array) -> float:
+        try:
+            return float(self.counts @ self._by_row(density(point + floor, self.points)))
+        except ValueError:  # no member of the family has these parameters
+            return -math.inf
+
+    def _slopes(self, moments: Moments, floor: Array, point: Array) -> Slopes:
+        logs, mean, cov = moments(alpha := point + floor, self.points)
+        by_row, weights, between = self._by_row(logs), self.counts, np.zeros(1)
+        if self._boxes is not None:  # a node's share of its box is its posterior probability
+            share = np.exp(logs + self._log_weight - by_row[self._owner])
+            used = share > 0
+            share, mean, cov, owner = share[used], mean[used], cov[used], self._owner[used]
+            centres = [np.bincount(owner, share * column, len(by_row)) for column in mean.T]
+            weights, gaps = self.counts[owner] * share, mean - np.transpose(centres)[owner]
+            between = (gaps.T * weights) @ gaps
+        sums = weights @ mean, np.tensordot(weights, cov, 1) + between
+        gradient, hessian = dirichlet_slopes(alpha, self.counts.sum(), *sums)
+        if floor.any():  # from the logs of the weights to those of their excess
+            ratio = np.divide(point, alpha, out=np.zeros_like(point), where=point > 0)
+            hessian = (hessian - np.diag(gradient)) * np.outer(ratio, ratio) + np.diag(
+                gradient * ratio
+            )
+            gradient *= ratio
+        return float(self.counts @ by_row), gradient, hessian
+
+    def objective(self, density: Density, moments: Moments | None, floor: Array) -> tuple[Any, Any]:
+        return partial(self._value, density, floor), moments and partial(
+            self._slopes, moments, floor
+        )
+
+    def maximise(
+        self,
+        density: Density,
+        start: Array,
+        moments: Moments | None = None,
+        may_vanish: Sequence[int] = (),
+        restarts: Callable[[Optimum], Iterable[Array]] = lambda _: (),
+        floor: ArrayLike = 0,
+    ) -> Optimum:
+        """The optimum over positive numbers, of which those in `may_vanish` can be 0.
+
+        The family is given these numbers plus `floor`.
+        """
+        least = np.asarray(floor, dtype=float)
+        value, slopes = self.objective(density, moments, least)
+        if (boxes := self._boxes) is None:
+            return maximise(value, start, slopes, may_vanish, restarts)
+        sketch = Likelihood(self.rows, self._thinned(), self.widths, self._lines)
+        rough_value, rough_slopes = sketch.objective(density, moments, least)
+        checks: list[_Check] = []
+
+        def check_near(point: Array) -> _Check | None:
+            return next((c for c in reversed(checks) if c.covers(point, value(point))), None)
+
+        def adapt(point: Array) -> bool:
+            if check_near(point):
+                return False
+            logs, doubtful, changed = boxes.refine(partial(density, point + least), _TOLERANCE)
+            if changed:
+                self._use_nodes(boxes)
+                checks.clear()
+            checks.append(
+                _Check(point, value(point), float(self.counts @ logs), bool(doubtful.any()))
+            )
+            return changed
+
+        def sketched(point: Array) -> Array:
+            near = approach(rough_value, point, rough_slopes, may_vanish)
+            return near if value(near) > -math.inf else point
+
+        start, others = sketched(start), restarts
+        if len(self.rows) > _SKETCHED:
+            start = approach(value, start, slopes, may_vanish)
+
+            def others(first: Optimum) -> Iterable[Array]:
+                return map(sketched, restarts(first))
+
+        best = maximise(value, start, slopes, may_vanish, others, adapt)
+        adapt(best.point)
+        check = check_near(best.point) or checks[-1]
+        if check.doubtful and best.converged:
+            warn("accuracy is not assured: the probability of some boxes did not converge")
+        return best._replace(value=value(best.point) + (check.corrected - check.value))
 
 
 def findings(optimum: Optimum, scale: float = 1.0) -> tuple[bool, float, Array, Array]:

@@ -1,7 +1,7 @@
 """Resampling: intervals for moment fits, and the null distribution of a goodness-of-fit test."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,21 +9,12 @@ import scipy
 
 from mvbeta._arguments import _samples
 from mvbeta._errors import AccuracyWarning, warn
+from mvbeta._numerics import counted
 from mvbeta._types import Array, Model
 
 Refit = Callable[[Array, Array | None], Any]
 
-_QUIET_SECONDS = 2  # a run shorter than this shows no progress bar
 _TOLERATED_FAILURES = 0.05
-
-
-def _progress(count: int, label: str) -> Iterable[int]:
-    try:
-        from tqdm import tqdm
-    except ImportError:
-        return range(count)
-    bar: Iterable[int] = tqdm(range(count), desc=label, delay=_QUIET_SECONDS, leave=False)
-    return bar
 
 
 def _repeat(task: Callable[[], Any], count: int, label: str) -> Array:
@@ -31,7 +22,7 @@ def _repeat(task: Callable[[], Any], count: int, label: str) -> Array:
     results, reason = [], None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        for _ in _progress(count, label):
+        for _ in counted(range(count), count, label):
             try:
                 results.append(task())
             except ValueError as error:

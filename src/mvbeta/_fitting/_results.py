@@ -1,20 +1,21 @@
-"""What a fit returns."""
+"""What all fits share, and what a fit by moments returns."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, SupportsIndex, cast
 
 import numpy as np
-import scipy
+from numpy.typing import ArrayLike
 
-from mvbeta._arguments import _samples, _values
+from mvbeta._arguments import _steps, _values
 from mvbeta._fitting import _resampling, _summaries
 from mvbeta._storage import Stored
-from mvbeta._types import Array, D, Interval, Seed, Traits
+from mvbeta._types import Array, D, Interval, Names, Seed, Traits
+
+_RESAMPLES = 1999
 
 
 class GoodnessOfFit(NamedTuple):
@@ -48,13 +49,14 @@ class Fit(Stored, Generic[D]):
 
     dist: D
     converged: bool
+    columns: Names = field(default=None, kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, list | np.ndarray)}
         self._set(**{name: _values.frozen(array) for name, array in arrays.items()})
 
     def _parameters(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
         return {
             k: v.tolist() if isinstance(v, np.ndarray | np.generic) else v
             for k, v in values.items()
@@ -63,9 +65,24 @@ class Fit(Stored, Generic[D]):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Fit) or type(other) is not type(self):
             return NotImplemented
-        return repr(self._parameters()) == repr(other._parameters())  # NaN equals NaN here
+        return self._essence() == other._essence()
 
-    __hash__ = Stored.__hash__
+    def __hash__(self) -> int:
+        return hash(self._essence())
+
+    def _essence(self) -> str:
+        """Without the labels and notes, and as text, in which NaN equals NaN."""
+        values = self._parameters()
+        return repr([values[item.name] for item in fields(self) if item.compare])
+
+    def _frame(self, estimate: ArrayLike, stderr: ArrayLike, limits: Iterable[Any]) -> Any:
+        pandas = _summaries.pandas()
+        columns = dict(
+            zip(("estimate", "stderr", "low", "high"), (estimate, stderr, *limits), strict=True)
+        )
+        return pandas.DataFrame(
+            columns, pandas.Index(list(self._traits.parameters), name="parameter")
+        )
 
     @cached_property
     def _traits(self) -> Traits:
@@ -76,7 +93,8 @@ class Fit(Stored, Generic[D]):
 
     def _printed(self, method: str, *parts: str) -> str:
         doubt = "" if self.converged else " (NOT converged)"
-        return "\n\n".join([f"{type(self.dist).__name__} fitted {method}{doubt}", *parts])
+        first, gap, rest = method.partition("\n")
+        return "\n\n".join([f"{type(self.dist).__name__} fitted {first}{doubt}{gap}{rest}", *parts])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,7 +103,22 @@ class SampleFit(Fit[D]):
 
     data: Array | None
     weights: Array | None
+    omitted: int = field(default=0, kw_only=True, compare=False)
     resolution = cast("Array | None", None)  # a field only where it can be given
+
+    def _source(self, count: float, unit: str) -> str:
+        text = f" to {count:g} {unit}"
+        if self.columns and len(self.columns) == 2:
+            text += " of {} and {}".format(*self.columns)
+        return text + (f"\nRows left out for their gaps: {self.omitted}" if self.omitted else "")
+
+    def _heaps(self) -> list[str]:
+        if self.data is None or not (self.data % 1 == 0).any():
+            return []
+        widths = self.resolution
+        if widths is None:
+            widths = np.array([_steps.step_of(column, 2.0**-52).size for column in self.data.T])
+        return _summaries.heaps(self.dist, self.data, self.weights, widths, self.columns)
 
     def _sample(self, purpose: str) -> Array:
         if self.data is None:
@@ -130,8 +163,15 @@ class SampleFit(Fit[D]):
         )
         return GoodnessOfFit(observed, (1 + int((null >= observed).sum())) / (1 + len(null)), null)
 
-    def plot(self) -> Any:
+    def plot(self, ax: Any = None, *, color: Any = None, label: str | None = None) -> Any:
         """Draw diagnostics: the fit over any data and, for rows of pairs, quantile plots.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw the contours alone, on top of any that are there.
+        color : matplotlib color, optional
+        label : str, optional
 
         Returns
         -------
@@ -145,7 +185,14 @@ class SampleFit(Fit[D]):
         """
         from mvbeta._plotting import _figures
 
-        return _figures.diagnostics(self.dist, self.data, self.weights)
+        return _figures.diagnostics(
+            self.dist,
+            self.data,
+            self.weights,
+            self.columns,
+            ax,
+            _figures.Style(color=color, label=label),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -178,7 +225,7 @@ class MomentFit(SampleFit[D]):
         self,
         confidence_level: float = 0.95,
         *,
-        n_resamples: SupportsIndex = 1999,
+        n_resamples: SupportsIndex = _RESAMPLES,
         random_state: Seed = None,
         rng: Seed = None,
     ) -> Interval:
@@ -204,74 +251,26 @@ class MomentFit(SampleFit[D]):
         >>> fit.confidence_interval(0.8, n_resamples=19, random_state=0).low.shape
         (4,)
         """
-        level = _values.as_level(confidence_level)
+        level, generator = (
+            _values.as_level(confidence_level),
+            _values.as_generator(random_state, rng),
+        )
+        return Interval(
+            *_resampling.corrected_percentiles(*self._bootstrap(n_resamples, generator), level)
+        )
+
+    def _bootstrap(self, n_resamples: SupportsIndex, generator: Any) -> tuple[Array, Array]:
         count = _values.as_integer(n_resamples, "n_resamples", 2)
-        generator = _values.as_generator(random_state, rng)
         sample = self._sample("a bootstrap interval")
         estimate = np.array(list(self._traits.parameters.values()))
         if len(estimate) < 2**self.dist.dim:
             raise ValueError("a sparse fit has no intervals: each resample would use other cells")
-        draws = _resampling.resampled_weights(self._refit, sample, self.weights, count, generator)
-        return Interval(*_resampling.corrected_percentiles(estimate, draws, level))
-
-    def __str__(self) -> str:
-        observed = self.observed_mean, self.observed_cov, self.data, self.weights
-        return self._printed(
-            "by moments" + ("" if self.data is None else f" to {len(self.data)} rows"),
-            _summaries.table(("weight", "estimate"), list(self._traits.parameters.items())),
-            f"loss {self.loss:.6g}",
-            *_summaries.moments(self.dist, *observed),
+        return estimate, _resampling.resampled_weights(
+            self._refit, sample, self.weights, count, generator
         )
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MaximumFit(Fit[D]):
-    """A fit that maximises a likelihood."""
-
-    loglik: float
-    cov_params: Array
-    edge_slope: Array
-
-    @property
-    def nobs(self) -> float:
-        """The number of observations or studies, which is the sum of any `weights`."""
-        raise NotImplementedError
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The parameters' names."""
-        return tuple(self._traits.parameters)
-
-    @property
-    def params(self) -> Array:
-        """The estimates. For a `BivariateBeta` these are `dist.alpha`."""
-        return np.array(list(self._traits.parameters.values()))
-
-    @property
-    def stderr(self) -> Array:
-        """Standard errors from the observed information; NaN for an estimate on the boundary."""
-        return np.sqrt(np.diag(self.cov_params))
-
-    @property
-    def at_boundary(self) -> tuple[str, ...]:
-        """The names of the parameters whose optimum is at an end of their range, such as 0."""
-        return tuple(np.array(self.names)[~np.isnan(self.edge_slope)].tolist())
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion."""
-        return 2 * len(self.names) - 2 * self.loglik
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian information criterion."""
-        return len(self.names) * math.log(self.nobs) - 2 * self.loglik
-
-    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """Wald intervals on the log scale, or on the logit scale for a bounded parameter.
-
-        From an estimate on the boundary, the interval runs to where the likelihood, continued
-        along its slope there, has fallen to ``1 - confidence_level`` of its maximum.
+    def to_frame(self, confidence_level: float = 0.95) -> Any:
+        """The weights, with standard errors and intervals from a seeded bootstrap.
 
         Parameters
         ----------
@@ -279,149 +278,33 @@ class MaximumFit(Fit[D]):
 
         Returns
         -------
-        Interval
-            `low` and `high`, each aligned with `params`.
+        pandas.DataFrame
+            It has the columns `estimate`, `stderr`, `low` and `high`. The last three are NaN
+            without rows to resample, and for a sparse fit.
 
         Examples
         --------
         >>> from mvbeta import BivariateBeta
-        >>> data = [[0.2, 0.3], [0.4, 0.5], [0.5, 0.35], [0.7, 0.8], [0.3, 0.15], [0.6, 0.5]]
-        >>> BivariateBeta.fit(data).confidence_interval(0.9).low.round(1)
-        array([1.1, 0.4, 0.4, 1.5])
+        >>> fit = BivariateBeta.fit_moments([0.5738, 0.4647], [[0.0151, 0.0035], [0.0035, 0.0170]])
+        >>> fit.to_frame().shape  # doctest: +SKIP
+        (4, 4)
         """
-        level, estimate = _values.as_level(confidence_level), self.params
-        least, most = np.array(self._traits.limits, dtype=float).T
-        signs = np.array([[-1], [1]])
-        with np.errstate(all="ignore"):
-            above, crowding = estimate - least, (estimate - least) / (most - estimate)
-            z = scipy.special.ndtri((1 + level) / 2)
-            factor = np.exp(signs * z * self.stderr * (1 + crowding) / above)
-            limits = least + above * (1 + crowding) / (1 / factor + crowding)
-            # With a standard error above the estimate, the log scale would explode.
-            limits[1] = np.minimum(limits[1], estimate + z * (1 + z) * self.stderr)
-            limits = np.where(least > -math.inf, limits, estimate + signs * z * self.stderr)
-            reach = signs * -math.log1p(-level) / abs(self.edge_slope)
-        on_edge = np.clip(estimate + reach, least, most)
-        return Interval(*np.where(np.isnan(self.edge_slope), limits, on_edge))
-
-    def _estimates(self) -> list[str]:
-        columns = self.names, self.params, self.stderr, *self.confidence_interval(0.95)
-        header = "parameter", "estimate", "std. error", "95% from", "to"
-        values = self._traits.parameters
-        return [
-            _summaries.table(header, list(zip(*columns, strict=True))),
-            f"log-likelihood {self.loglik:.5f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}",
-            *(
-                f"Note: the optimum is on the boundary, at {name} = {values[name] or 'zero'}, "
-                "so it has no standard error."
-                for name in self.at_boundary
-            ),
-        ]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class LikelihoodFit(SampleFit[D], MaximumFit[D]):
-    """A maximum-likelihood fit to paired proportions. Print it for a summary.
-
-    Attributes
-    ----------
-    dist : the fitted distribution
-    converged : bool
-    loglik : float
-        With `resolution`, the sum of the logs of the boxes' probabilities.
-    cov_params : ndarray
-        The covariance matrix of the estimates.
-    edge_slope : ndarray
-        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
-    data, weights, resolution : ndarray or None
-
-    Examples
-    --------
-    >>> from mvbeta import BivariateBeta
-    >>> data = BivariateBeta([4, 2, 1, 3]).rvs(200, random_state=0)
-    >>> fit = BivariateBeta.fit(data)
-    >>> fit.converged, fit.nobs, fit.names
-    (True, 200, ('a11', 'a10', 'a01', 'a00'))
-    """
-
-    data: Array
-    resolution: Array | None = None
-
-    @property
-    def nobs(self) -> float:
-        return len(self.data) if self.weights is None else float(self.weights.sum())
-
-    def _refit(self, sample: Array, weights: Array | None) -> Any:
-        if self.resolution is not None:  # hundreds of fits to boxes would take too long
-            return super()._refit(sample, weights)
-        return self.dist.fit(sample, "mle", weights=weights).dist
+        level, weights = _values.as_level(confidence_level), list(self._traits.parameters.values())
+        if self.data is None or len(weights) < 2**self.dist.dim:
+            return self._frame(weights, np.nan, (np.nan, np.nan))
+        estimate, draws = self._bootstrap(_RESAMPLES, np.random.default_rng(0))
+        return self._frame(
+            estimate,
+            draws.std(axis=0, ddof=1),
+            _resampling.corrected_percentiles(estimate, draws, level),
+        )
 
     def __str__(self) -> str:
-        source = f"by maximum likelihood to {self.nobs:g} observations"
-        if self.resolution is not None:
-            steps = dict.fromkeys(f"{step:g}" for step in self.resolution)
-            source += f" rounded to {' and '.join(steps)}"
-        mean, cov = _samples.sample_moments(self.data, self.weights)
-        moments = _summaries.moments(self.dist, mean, cov, self.data, self.weights)
-        return self._printed(source, *self._estimates(), *moments)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CountFit(MaximumFit[D]):
-    """A maximum marginal likelihood fit to the counts of several studies. Print it for a summary.
-
-    It has the attributes of a likelihood fit, with `successes` and `trials` for its data.
-
-    Attributes
-    ----------
-    dist : the fitted distribution
-    converged : bool
-    loglik : float
-    cov_params : ndarray
-        The covariance matrix of the estimates.
-    edge_slope : ndarray
-        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
-    successes, trials : ndarray of shape (n, 2)
-
-    Examples
-    --------
-    >>> from mvbeta import BivariateBeta
-    >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
-    >>> fit = BivariateBeta.fit_counts(successes, [[6, 6]] * 7)
-    >>> print(f"{fit.nobs} {fit.loglik:.2f}")
-    7 -23.93
-    """
-
-    successes: Array
-    trials: Array
-
-    @property
-    def nobs(self) -> float:
-        return len(self.trials)
-
-    def plot(self) -> Any:
-        """Draw the fitted distribution with each study's rates.
-
-        Returns
-        -------
-        The matplotlib figure.
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
-        >>> figure = BivariateBeta.fit_counts(successes, [[6, 6]] * 7).plot()
-        """
-        from mvbeta._plotting import _figures
-
-        rates = self.successes / np.where(self.trials > 0, self.trials, np.nan)
-        return _figures.distribution(self.dist, rates).figure
-
-    def __str__(self) -> str:
-        rates = list(zip("xy", self.dist.mean(), self.dist.std(), strict=True))
+        observed = self.observed_mean, self.observed_cov, self.data, self.weights, self.columns
         return self._printed(
-            f"by maximum marginal likelihood to {self.nobs:g} studies",
-            *self._estimates(),
-            _summaries.table(("true rate", "mean", "std. deviation"), rates),
-            f"correlation between studies {self.dist.corr()[0, 1]:.4f}",
+            "by moments" + ("" if self.data is None else self._source(len(self.data), "rows")),
+            _summaries.table(("weight", "estimate"), list(self._traits.parameters.items())),
+            f"loss {self.loss:.6g}",
+            *_summaries.moments(self.dist, *observed),
+            *self._heaps(),
         )

@@ -1,15 +1,31 @@
 """The tables in printed summaries."""
 
+import importlib
 import itertools
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
-from mvbeta._types import Array, Model
+from mvbeta._types import Array, Model, Names, component_names
 
 _MOST_ROWS = 16
+_HEAP_CHANCE, _HEAP_RATIO = 1e-4, 1.5  # a heap is this unlikely, and this many times its due
+
+
+def pandas() -> Any:
+    """The module, which is optional."""
+    try:
+        return importlib.import_module("pandas")
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas; install it") from error
+
+
+def paragraph(text: str) -> str:
+    """Wrapped to the width of a summary."""
+    return textwrap.fill(text, 88)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 5) -> str:
@@ -30,10 +46,15 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 5)
 
 
 def moments(
-    dist: Model, mean: Array, cov: Array, sample: Array | None, weights: Array | None
+    dist: Model,
+    mean: Array,
+    cov: Array,
+    sample: Array | None,
+    weights: Array | None,
+    columns: Names,
 ) -> list[str]:
     """Observed against fitted moments, and what the family cannot match."""
-    names = ["x", "y"] if dist.dim == 2 else [f"x{i}" for i in range(dist.dim)]
+    names = component_names(columns, dist.dim)
     deviation, fitted_corr = np.sqrt(np.diag(cov)), dist.corr()
     rows = [
         (f"{label} {name}", observed, fitted)
@@ -43,5 +64,39 @@ def moments(
     for i, j in itertools.combinations(range(dist.dim), 2):
         observed = cov[i, j] / (deviation[i] * deviation[j])
         rows.append((f"correlation {names[i]}, {names[j]}", observed, fitted_corr[i, j]))
-    misfits = dist.__mvbeta_traits__().misfits(mean, cov, sample, weights)
-    return [table(("moment", "observed", "fitted"), rows), *(textwrap.fill(m, 88) for m in misfits)]
+    misfits = dist.__mvbeta_traits__().misfits(mean, cov, sample, weights, columns)
+    return [table(("moment", "observed", "fitted"), rows), *(paragraph(m) for m in misfits)]
+
+
+def heaps(
+    dist: Model, sample: Array, weights: Array | None, widths: Array, columns: Names
+) -> list[str]:
+    """Sentences on rows at exactly 0 or 1 that far outnumber what the fit expects there."""
+    counts, found = np.ones(len(sample)) if weights is None else weights, []
+    marginal_cdf, total = dist.__mvbeta_traits__().marginal_cdf, counts.sum()
+    for i, name in enumerate(component_names(columns, dist.dim)):
+        below, within = marginal_cdf(i, np.array([widths[i] / 2, 1 - widths[i] / 2]))
+        for end, share in ((0, below), (1, 1 - within)):
+            heaped = sample[:, i] == end
+            # Weights that are not frequencies say nothing of the number of rows.
+            size = total if (counts % 1 == 0).all() else total**2 / (counts @ counts)
+            seen = counts @ heaped
+            unlikely = scipy.special.gammainc(seen * size / total, share * size) < _HEAP_CHANCE
+            if seen > _HEAP_RATIO * share * total and seen * size > total and unlikely:
+                found.append(
+                    f"Warning: {name} has a heap at {end}: {seen:g} observations are exactly "
+                    f"{end}, where the fit expects {share * total:.3g}. No continuous distribution "
+                    "describes that, so consider fitting the other rows and this share apart."
+                )
+    return [paragraph(text) for text in found]
+
+
+def kind_of_likelihood(widths: Array | None) -> str:
+    """So that figures of different kinds are not set against each other."""
+    if widths is None:
+        return "The likelihood is exact, from densities."
+    steps = " and ".join(dict.fromkeys(f"{step:.6g}" for step in widths))
+    return (
+        f"The likelihood is that of boxes, for data rounded to {steps}. Its AIC compares only with "
+        "others from the same boxes."
+    )

@@ -12,6 +12,7 @@ import scipy
 from numpy.typing import NDArray
 
 from mvbeta import _core
+from mvbeta._numerics._points import Share, once_each
 from mvbeta._numerics._threads import map_points
 from mvbeta._types import Array
 
@@ -34,49 +35,6 @@ _QUANTILE_ERROR = 1e-12  # relative, in the tail probability or else in the quan
 def beta_logpdf(x: NDArray[Any], a: float, b: float) -> Array:
     """The beta log density. SciPy's subtracts log-gammas, which loses digits at large weights."""
     return map_points(partial(_core.beta_logpdf, a, b), (x,), _PIECE, 1)[0]
-
-
-class Share(NamedTuple):
-    """Proportions and their complements, so that values near 1 keep their digits."""
-
-    value: Array
-    rest: Array
-
-    @classmethod
-    def of(cls, x: Array) -> "Share":
-        """From the proportions alone."""
-        return cls(x, 1 - x)
-
-    @classmethod
-    def from_logit(cls, z: Array) -> "Share":
-        """From log odds."""
-        return cls(scipy.special.expit(z), scipy.special.expit(-z))
-
-    @classmethod
-    def from_score(cls, z: Array) -> "Share":
-        """The standard normal cdf."""
-        return cls(scipy.special.ndtr(z), scipy.special.ndtr(-z))
-
-    def at(self, index: Any) -> "Share":
-        """Some of the entries."""
-        return Share(self.value[index], self.rest[index])
-
-    @property
-    def score(self) -> Array:
-        """The standard normal quantiles."""
-        return np.asarray(
-            np.copysign(scipy.special.ndtri(np.minimum(*self)), self.value - self.rest)
-        )
-
-    @property
-    def flipped(self) -> "Share":
-        """The complements."""
-        return Share(self.rest, self.value)
-
-    @property
-    def logit(self) -> Array:
-        """The log odds."""
-        return np.log(self.value) - np.log(self.rest)
 
 
 class Beta(NamedTuple):
@@ -114,6 +72,7 @@ class Beta(NamedTuple):
         total = math.hypot(a, b)
         return a / total * (b / total) / math.hypot(total, 1)
 
+    @once_each
     def logpdf(self, x: Share) -> Array:
         """The log density."""
         if self.a + self.b == math.inf:
@@ -127,6 +86,7 @@ class Beta(NamedTuple):
         """The log density of the log odds."""
         return self.logpdf(x) + np.log(x.value) + np.log(x.rest)
 
+    @once_each
     def cdf(self, x: Share) -> Share:
         """The cdf and the survival function, each with its own digits, at any shapes."""
         if min(self) > _NEARLY_NORMAL:
@@ -185,6 +145,7 @@ class Beta(NamedTuple):
         _core.report(status, "")
         return out
 
+    @once_each
     def normal_score(self, x: Share) -> Array:
         """The standard normal quantile of the cdf, also where that underflows."""
         u = self.cdf(x)

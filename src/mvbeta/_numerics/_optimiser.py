@@ -1,12 +1,12 @@
 """Newton's method for likelihoods, in the logs of positive parameters, some of which may be 0."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mvbeta._numerics._progress import tick
 from mvbeta._numerics._slopes import Differences, Slopes
 from mvbeta._types import Array
 
@@ -18,6 +18,8 @@ _DRIFT = -0.6  # a log that is heading for minus infinity falls by about 1 a ste
 _PROBE = 1e-4  # how far off the boundary to look, relative to the other parameters
 # Shorter steps for a ridge that bends, and then longer ones for a likelihood that is noisy.
 _OTHER_STEPS = (1 / 3, 1 / 9, 1 / 27, 1 / 81, 27, 9, 3)
+_ADAPTATIONS = 6  # climbs, each on a likelihood that was refined where the last one ended
+_FAR = 100.0  # a rough climb that grows by more was drawn to a flaw of its likelihood
 _CONFIRMED = 1e-2  # between two variances, so half of it between the standard errors
 _HOPE = 10.0  # a climb ends once this many times its promised gain would not reach a rival
 LARGEST = 1e8  # beyond this the likelihood is taken to grow for ever
@@ -33,9 +35,15 @@ class Optimum(NamedTuple):
     converged: bool
 
 
-def _remembering(value: Callable[[Array], float]) -> Callable[[Array], float]:
-    cached = cache(lambda *numbers: value(np.array(numbers)))
-    return lambda point: cached(*point.tolist())
+class _Remembered(dict[bytes, float]):
+    def __init__(self, value: Callable[[Array], float]) -> None:
+        self._value = value
+
+    def __call__(self, point: Array) -> float:
+        if (key := point.tobytes()) not in self:
+            self[key] = self._value(point)
+            tick()
+        return self[key]
 
 
 def _newton_step(gradient: Array, hessian: Array, free: NDArray[np.intp]) -> Array:
@@ -146,25 +154,56 @@ class _Search(NamedTuple):
         return Optimum(point, self.value(point), cov, edge_slope, converged)
 
 
+def approach(
+    given: Callable[[Array], float],
+    start: Array,
+    slopes: Callable[[Array], Slopes] | None,
+    may_vanish: Sequence[int],
+) -> Array:
+    """Where one climb ends, or `start` if it runs away."""
+    value = _Remembered(given)
+    search = _Search(value, slopes or Differences(value), may_vanish)
+    point = search.climb(start, list(may_vanish), -np.inf)[0]
+    return point if point.max() < _FAR * start.max() else start
+
+
 def maximise(
-    value: Callable[[Array], float],
+    given: Callable[[Array], float],
     start: Array,
     slopes: Callable[[Array], Slopes] | None = None,
     may_vanish: Sequence[int] = (),
     restarts: Callable[[Optimum], Iterable[Array]] = lambda _: (),
+    adapt: Callable[[Array], bool] = lambda _: False,
 ) -> Optimum:
-    """Maximise `value`, which gives minus infinity or NaN where it has no meaning.
+    """Maximise `given`, which gives minus infinity or NaN where it has no meaning.
 
     `restarts` names other places to start from, given the first optimum.
+
+    `adapt(point)` may make it more accurate near a point, and says whether it did.
     """
-    value = _remembering(value)
+    value = _Remembered(given)
+
+    def changed(point: Array) -> bool:
+        if change := adapt(point):
+            value.clear()
+        return change
+
+    def run(point: Array, rival: float = -np.inf) -> Optimum:
+        if point.all() or rival == -np.inf:  # a restart on a face is seldom followed far
+            changed(point)
+        for _ in range(_ADAPTATIONS):
+            found = search.run(point, rival)
+            if not found.value >= rival or not changed(point := found.point):
+                return found
+        return found._replace(converged=False)
+
     search = _Search(value, slopes or Differences(value), may_vanish)
-    best = search.run(start)
+    best = run(start)
     for point in restarts(best):
         if value(point) > -np.inf:
             # A restart has to do clearly better, unless the best so far is in doubt.
             rival = best.value + (_NOISE if best.converged else -_NOISE)
-            found = search.run(point, rival)
+            found = run(point, rival)
             if found.value > best.value + (
                 -_NOISE if found.converged and not best.converged else _NOISE
             ):

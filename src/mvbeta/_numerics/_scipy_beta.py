@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from mvbeta._numerics._beta import Beta, Share
+from mvbeta._numerics._beta import Beta
+from mvbeta._numerics._points import Share
 from mvbeta._numerics._underflow import from_log
 from mvbeta._types import Array
 

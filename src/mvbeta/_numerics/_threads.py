@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mvbeta._numerics._progress import Progress
 from mvbeta._types import Array, Columns
 
 
@@ -20,7 +21,7 @@ def run_pieces(task: Callable[[int, int], int], n: int, piece: int, workers: int
     starts = iter(range(0, n, piece))
     statuses: set[int] = set()
     errors: list[BaseException] = []
-    lock = threading.Lock()
+    lock, progress = threading.Lock(), Progress("mvbeta", n)
 
     def work() -> None:
         try:
@@ -29,14 +30,17 @@ def run_pieces(task: Callable[[int, int], int], n: int, piece: int, workers: int
                     first = next(starts, None)
                 if first is None:
                     return
-                statuses.add(task(first, min(first + piece, n)))
+                statuses.add(task(first, last := min(first + piece, n)))
+                with lock:
+                    progress.advance(last - first)
         except BaseException as error:
             errors.append(error)
 
     helpers = [threading.Thread(target=work) for _ in range(min(workers, -(-n // piece)) - 1)]
     for helper in helpers:
         helper.start()
-    work()
+    with progress:
+        work()
     for helper in helpers:
         helper.join()
     if errors:

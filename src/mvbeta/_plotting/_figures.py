@@ -1,17 +1,18 @@
 """Contours with marginals, grids of pairs, and the diagnostics of a fit."""
 
 import itertools
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mvbeta._arguments import _values
-from mvbeta._types import MASSES, Array, Model
+from mvbeta._arguments import _labels, _tables, _values
+from mvbeta._types import MASSES, Array, Model, Names, component_names
 
 try:
     import matplotlib.pyplot as plt
+    from matplotlib.colors import to_rgb
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 except ImportError as error:
@@ -20,22 +21,61 @@ except ImportError as error:
     ) from error
 
 _MOST_COMPONENTS = 8
-_LINE, _DATA, _RIDGE = "#1f5c99", "#222222", "#c0392b"
+_DATA, _RIDGE = "#222222", "#c0392b"
+_OVERLAYS = (
+    "#1f5c99",
+    "#d95f02",
+    "#1b8a5a",
+    "#7b3294",
+    "#8c6d1f",
+    "#d0308f",
+)  # the first is the usual
 _NEAREST = 12.0  # the mesh comes within exp(-this) of the diagonals and the edges
 
 
-def _as_data(data: ArrayLike | None, dim: int) -> Array | None:
+class Style(NamedTuple):
+    """The masses that contours hold, their colour, and their name in the legend."""
+
+    masses: Sequence[float] = MASSES
+    color: Any = None
+    label: str | None = None
+
+
+@dataclass
+class _Drawn:
+    """What an axes holds already, so that another plot can go on top."""
+
+    layers: int = 0
+    entries: list[Any] = field(default_factory=list)
+    sides: list[Any] = field(default_factory=list)
+    data: list[Array] = field(default_factory=list)
+
+    @staticmethod
+    def on(ax: Any) -> "_Drawn":
+        if not hasattr(ax, "mvbeta_drawn") or not ax.has_data():
+            ax.mvbeta_drawn = _Drawn()
+        return cast("_Drawn", ax.mvbeta_drawn)
+
+    def colour(self, style: Style) -> Any:
+        return _OVERLAYS[self.layers % len(_OVERLAYS)] if style.color is None else style.color
+
+    def is_new(self, data: Array | None) -> bool:
+        return data is not None and not any(np.array_equal(data, old) for old in self.data)
+
+    def widened(self, span: Sequence[float], limits: Sequence[float]) -> Sequence[float]:
+        return (min(span[0], limits[0]), max(span[1], limits[1])) if self.layers else span
+
+
+def _as_data(data: Any, dim: int, columns: Names) -> tuple[Array | None, list[str]]:
+    """The rows without gaps, and the names of the axes."""
     if data is None:
-        return None
-    rows = np.asarray(_values.as_points(data, dim, "data"), dtype=float).reshape(-1, dim)
+        return None, component_names(columns, dim)
+    table = _tables.read(data, "data")
+    rows = np.asarray(_values.as_points(table.values, dim, "data"), dtype=float).reshape(-1, dim)
     if (outside := rows[(rows < 0) | (rows > 1)]).size:
         raise ValueError(f"data must be proportions in [0, 1], but it has {outside[0]:g}")
-    return np.asarray(rows[~np.isnan(rows).any(axis=1)])
-
-
-def _labels(data: Any, dim: int) -> list[str]:
-    default = ["x", "y"] if dim == 2 else [f"x{i}" for i in range(dim)]
-    return [str(name) for name in getattr(data, "columns", default)]
+    names = component_names(columns or _labels.names(table.columns), dim)
+    return np.asarray(rows[~np.isnan(rows).any(axis=1)]), names
 
 
 def _span(dist: Model, i: int, data: Array | None) -> tuple[float, float]:
@@ -72,25 +112,38 @@ def _meshes(draws: Array, detail: int) -> list[tuple[Array, Array]]:
     return [(w, along), (along, w), (1 - w, 1 - along), (1 - along, 1 - w)]
 
 
-def _contours(dist: Model, ax: Any, masses: Sequence[float]) -> list[Any]:
-    """Shade the smallest regions that hold these masses; returns the legend's entries."""
-    traits = dist.__mvbeta_traits__()
-    draws = dist.rvs(4 * traits.plot_detail**2, random_state=0)
+def _contours(dist: Model, ax: Any, style: Style) -> list[Any]:
+    """Shade the smallest regions that hold the masses, or on top of others outline them."""
+    traits, drawn = dist.__mvbeta_traits__(), _Drawn.on(ax)
+    draws, colour = dist.rvs(4 * traits.plot_detail**2, random_state=0), drawn.colour(style)
     if not traits.has_density:
-        ax.plot(*draws[np.argsort(draws[:, 0])[[0, -1]]].T, color=_LINE, linewidth=2)
-        return [Line2D([], [], color=_LINE, label="all the mass")]
-    ordered = sorted(masses, reverse=True)
+        ax.plot(*draws[np.argsort(draws[:, 0])[[0, -1]]].T, color=colour, linewidth=2)
+        return [Line2D([], [], color=colour, label=style.label or "all the mass")]
+    ordered = sorted(style.masses, reverse=True)
     heights = np.clip(dist.logpdf(draws), -1e3, 1e3)
     # A flat density has equal thresholds, and rounding must not decide between them.
     levels = np.quantile(heights, 1 - np.array(ordered)) + 1e-9 * np.arange(-len(ordered), 0)
-    colours = plt.get_cmap("Blues")(np.linspace(0.2, 0.8, len(ordered)))
+    depths = np.linspace(0.15, 0.7, len(ordered) + 1)[:, None][:-1] + 0.1 * (len(ordered) == 1)
+    tints = 1 - depths * (1 - np.array(to_rgb(colour)))
     for x, y in _meshes(draws, traits.plot_detail):
         values = np.clip(dist.logpdf(x, y), levels[0] - 30, 1e3)
-        ax.contourf(x, y, values, levels=[*levels, 2e3], colors=colours)
+        if not drawn.layers:
+            ax.contourf(x, y, values, levels=[*levels, 2e3], colors=tints)
+        elif values.min() < levels[-1] and values.max() > levels[0]:
+            ax.contour(
+                x, y, values, levels, colors=[colour], linewidths=2.5 * depths[:, 0], linestyles="-"
+            )
     entries: list[Any] = [
-        Patch(color=colour, label=f"{100 * mass:g}% of the mass")
-        for mass, colour in zip(ordered, colours, strict=True)
+        Patch(color=tint, label=f"{100 * mass:g}% of the mass")
+        for mass, tint in zip(ordered, tints, strict=True)
     ][::-1]
+    if drawn.layers or style.label is not None:
+        name = type(dist).__name__ if style.label is None else style.label
+        entries = [
+            Line2D([], [], color=colour, label=name)
+            if drawn.layers
+            else Patch(color=tints[-1], label=name)
+        ]
     along = np.geomspace(1e-9, 1)  # many points, so that the line survives a change to log axes
     for start, end in traits.ridges:
         ax.plot(
@@ -101,44 +154,63 @@ def _contours(dist: Model, ax: Any, masses: Sequence[float]) -> list[Any]:
     return entries
 
 
-def _joint(dist: Model, data: Array | None, ax: Any, masses: Sequence[float]) -> list[Any]:
-    entries = _contours(dist, ax, masses)
-    if data is not None:
-        size = float(np.clip(2000 / max(len(data), 1), 1, 18))
-        style = {"color": _DATA, "alpha": 0.7, "linewidths": 0, "clip_on": False}
-        entries.append(ax.scatter(*data.T, s=size, label="data", **style))
-    ax.set(xlim=_span(dist, 0, data), ylim=_span(dist, 1, data))
-    return entries
+def _joint(dist: Model, data: Array | None, ax: Any, style: Style) -> list[Any]:
+    """Contours and data; returns the legend's entries for all that the axes holds."""
+    drawn, before = _Drawn.on(ax), (ax.get_xlim(), ax.get_ylim())
+    entries = _contours(dist, ax, style)
+    if data is not None and drawn.is_new(data):
+        size = float(np.clip(2500 / max(len(data), 1), 2, 22))
+        # A white rim keeps the points apart from the darkest band.
+        look = {"alpha": 0.85, "edgecolors": "white", "linewidths": 0.12 * size**0.5, "zorder": 3}
+        colour, name = (
+            (drawn.colour(style), f"{style.label or 'more'} data")
+            if drawn.data
+            else (_DATA, "data")
+        )
+        entries.append(ax.scatter(*data.T, s=size, color=colour, label=name, clip_on=False, **look))
+        drawn.data.append(data)
+    spans = [drawn.widened(_span(dist, i, data), before[i]) for i in (0, 1)]
+    ax.set(xlim=spans[0], ylim=spans[1])
+    ax.mvbeta_drawn = drawn
+    drawn.layers += 1
+    drawn.entries = list({entry.get_label(): entry for entry in drawn.entries + entries}.values())
+    return drawn.entries
 
 
-def _marginal(dist: Model, i: int, data: Array | None, ax: Any, upright: bool = True) -> None:
-    span = _span(dist, i, data)
-    grid = np.linspace(*span, 402)[1:-1]
+def _marginal(
+    dist: Model, i: int, data: Array | None, ax: Any, style: Style, upright: bool = True
+) -> None:
+    drawn, before = _Drawn.on(ax), (ax.get_xlim(), ax.get_ylim())
+    span = drawn.widened(_span(dist, i, data), before[not upright])
+    grid = np.linspace(span[0], span[1], 402)[1:-1]
     density = dist.marginal(i).pdf(grid)
     # A density that is infinite at an end would otherwise flatten everything else.
     top = 1.15 * min(density.max(), 2 * np.quantile(density, 0.97))
-    if data is not None and len(data):
+    if data is not None and len(data) and not drawn.data:
         bins = int(np.clip(1.5 * np.sqrt(len(data)), 8, 40))
         way = "vertical" if upright else "horizontal"
         bars = ax.hist(data[:, i], bins, range=span, density=True, color="0.82", orientation=way)[0]
         top = max(top, 1.05 * bars.max())
-    ax.plot(*((grid, density) if upright else (density, grid)), color=_LINE)
-    ax.set(**dict(zip(("xlim", "ylim"), (span, (0, top))[:: 1 if upright else -1], strict=True)))
+        drawn.data.append(data)
+    ax.plot(*((grid, density) if upright else (density, grid)), color=drawn.colour(style))
+    heights = drawn.widened((0, top), before[upright])
+    ax.set(xlim=span if upright else heights, ylim=heights if upright else span)
+    drawn.layers += 1
 
 
-def _bivariate(dist: Model, data: ArrayLike | None, ax: Any, masses: Sequence[float]) -> Any:
+def _bivariate(dist: Model, rows: Array | None, labels: list[str], ax: Any, style: Style) -> Any:
     """Contours with both marginals beside them; returns the main axes."""
-    rows, labels = _as_data(data, 2), _labels(data, 2)
-    if not len(masses) or not all(0 < mass < 1 for mass in masses):
-        raise ValueError(f"masses must be probabilities between 0 and 1, got {masses!r}")
     if ax is None:
         ax = plt.subplots(figsize=(6, 5.6), layout="constrained")[1]
-    entries = _joint(dist, rows, ax, masses)
+    entries = _joint(dist, rows, ax, style)
+    drawn = _Drawn.on(ax)
     for i, place in enumerate(((0, 1.02, 1, 0.16), (1.02, 0, 0.16, 1))):
-        side = ax.inset_axes(place, **{("sharex", "sharey")[i]: ax})
-        _marginal(dist, i, rows, side, upright=i == 0)
-        side.set_axis_off()
-    ax.set(xlabel=labels[0], ylabel=labels[1])
+        if len(drawn.sides) == i:
+            drawn.sides.append(ax.inset_axes(place, **{("sharex", "sharey")[i]: ax}))
+        _marginal(dist, i, rows, drawn.sides[i], style, upright=i == 0)
+        drawn.sides[i].set_axis_off()
+    if drawn.layers == 1 or labels != component_names(None, 2):
+        ax.set(xlabel=labels[0], ylabel=labels[1])
     # The legend goes to the corner that is furthest from the mass.
     centre = ax.transLimits.transform(dist.mean())
     upper = centre[1] < 0.5
@@ -149,7 +221,7 @@ def _bivariate(dist: Model, data: ArrayLike | None, ax: Any, masses: Sequence[fl
     return ax
 
 
-def _pair_grid(dist: Model, data: ArrayLike | None, axes: Any, masses: Sequence[float]) -> Any:
+def _pair_grid(dist: Model, rows: Array | None, labels: list[str], axes: Any, style: Style) -> Any:
     """Marginals on the diagonal and pairs below it; returns the k x k axes."""
     dim = dist.dim
     if dim > _MOST_COMPONENTS:
@@ -157,7 +229,6 @@ def _pair_grid(dist: Model, data: ArrayLike | None, axes: Any, masses: Sequence[
             f"a pair grid of {dim} components would be unreadable; plot at most "
             f"{_MOST_COMPONENTS}, as in d.marginal([0, 1, 2]).plot()"
         )
-    rows, labels = _as_data(data, dim), _labels(data, dim)
     if axes is None:
         size = 1.2 + 2 * dim
         axes = plt.subplots(dim, dim, figsize=(size, size), layout="constrained")[1]
@@ -169,39 +240,78 @@ def _pair_grid(dist: Model, data: ArrayLike | None, axes: Any, masses: Sequence[
         if j > i:
             ax.set_axis_off()
         elif j == i:
-            _marginal(dist, i, rows, ax)
+            _marginal(dist, i, rows, ax, style)
             ax.set_yticks([])
         else:
             pair = None if rows is None else rows[:, [j, i]]
-            entries |= {e.get_label(): e for e in _joint(dist.marginal([j, i]), pair, ax, masses)}
+            entries |= {e.get_label(): e for e in _joint(dist.marginal([j, i]), pair, ax, style)}
         ax.set(xlabel=labels[j] * (i == dim - 1), ylabel=labels[i] * (j == 0 < i))
     axes[0][-1].legend(handles=list(entries.values()), loc="center", frameon=False)
     return axes
 
 
-def distribution(
-    dist: Model, data: ArrayLike | None, ax: Any = None, masses: Sequence[float] = MASSES
-) -> Any:
+def distribution(dist: Model, data: Any, ax: Any, style: Style, columns: Names = None) -> Any:
     """Contours for two components, or a grid of pairs for more; returns the axes."""
-    return (_bivariate if dist.dim == 2 else _pair_grid)(dist, data, ax, masses)
+    if not len(style.masses) or not all(0 < mass < 1 for mass in style.masses):
+        raise ValueError(f"masses must be probabilities between 0 and 1, got {style.masses!r}")
+    if style.color is not None:
+        to_rgb(style.color)  # which refuses a mistyped one before anything is drawn
+    return (_bivariate if dist.dim == 2 else _pair_grid)(
+        dist, *_as_data(data, dist.dim, columns), ax, style
+    )
 
 
-def diagnostics(dist: Model, data: Array | None, weights: Array | None) -> Any:
+def side_by_side(panels: Mapping[str, Model], data: Array, columns: Names) -> Any:
+    """Several distributions over the same data, each under its title; returns the figure."""
+    across, labels = min(len(panels), 4), component_names(columns, 2)
+    down = -(-len(panels) // across)
+    figure, axes = plt.subplots(
+        down,
+        across,
+        figsize=(0.6 + 3 * across, 0.8 + 3 * down),
+        layout="constrained",
+        squeeze=False,
+    )
+    for ax, (title, dist) in zip(axes.flat, panels.items(), strict=False):
+        entries = _joint(dist, data, ax, Style())
+        ax.set(
+            title=title, xlim=axes[0, 0].get_xlim(), ylim=axes[0, 0].get_ylim(), xlabel=labels[0]
+        )
+        if ax is axes[0, 0]:
+            figure.legend(
+                handles=entries,
+                loc="outside lower center",
+                ncols=across + 2,
+                frameon=False,
+                fontsize="small",
+            )
+    for ax in axes[:, 0]:
+        ax.set(ylabel=labels[1])
+    for ax in axes.flat[len(panels) :]:
+        ax.set_axis_off()
+    return figure
+
+
+def diagnostics(
+    dist: Model, data: Array | None, weights: Array | None, columns: Names, ax: Any, style: Style
+) -> Any:
     """The fit over the data, and quantile plots along and across the axes; returns the figure."""
-    if data is None or dist.dim > 2:
-        return np.ravel(distribution(dist, data))[0].figure
+    if data is None or dist.dim > 2 or ax is not None:
+        return np.ravel(distribution(dist, data, ax, style, columns))[0].figure
     figure = plt.figure(figsize=(11, 5.2), layout="constrained")
     left, right = figure.subfigures(1, 2)
-    _bivariate(dist, data, left.subplots(), MASSES)
+    distribution(dist, data, left.subplots(), style, columns)
+    x, y = component_names(columns, 2)
     draws = dist.rvs(200_000, random_state=0)
-    views = {"x": (1, 0), "y": (0, 1), "x + y": (1, 1), "x - y": (1, -1)}
+    total, gap = ("their sum", "their difference") if columns else ("x + y", "x - y")
+    views = [(x, (1, 0)), (y, (0, 1)), (total, (1, 1)), (gap, (1, -1))]
     counts = np.ones(len(data)) if weights is None else weights
-    for ax, (name, direction) in zip(right.subplots(2, 2).flat, views.items(), strict=True):
+    for panel, (name, direction) in zip(right.subplots(2, 2).flat, views, strict=True):
         observed = data[counts > 0] @ direction
         order = np.argsort(observed)
         shares = counts[counts > 0][order] / counts.sum()
         fitted = np.quantile(draws @ direction, np.cumsum(shares) - shares / 2)
-        ax.axline((fitted[0],) * 2, slope=1, color=_LINE, linewidth=1)
-        ax.scatter(fitted, observed[order], s=6, color=_DATA, linewidths=0)
-        ax.set(xlabel=f"fitted quantile of {name}", ylabel="observed")
+        panel.axline((fitted[0],) * 2, slope=1, color=_Drawn().colour(style), linewidth=1)
+        panel.scatter(fitted, observed[order], s=6, color=_DATA, linewidths=0)
+        panel.set(xlabel=f"fitted quantile of {name}", ylabel="observed")
     return figure

@@ -12,15 +12,49 @@ from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _values
 from mvbeta._distribution import Distribution, Range, Topic
-from mvbeta._fitting._likelihood import starting_betas
-from mvbeta._numerics import Beta, Optimum, Share, Slopes, dirichlet_slopes, log_gammas, maximise
+from mvbeta._fitting._likelihood import Likelihood
+from mvbeta._numerics import (
+    EXCESS,
+    Beta,
+    Optimum,
+    Points,
+    Share,
+    log_gammas,
+)
 from mvbeta._types import Array, Traits
 from mvbeta.families import _gammas
 
 # Which gammas add up to X and to 1 - X, then to Y and to 1 - Y.
 _SUMS = np.array([[1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 1, 0, 1, 0], [0, 0, 1, 0, 1]], dtype=float)
-_OPTIONAL = [2, 3]
+_FEW = 1000  # points; more that are not the fit's own only check its rules
+_OPTIONAL, _REQUIRED = [2, 3], [0, 1, 4]
 _GREATEST_FOR_CDF = 100.0  # beyond it, the triple integral cannot afford to resolve its cliffs
+
+
+class _Integrals:
+    """The density for a fit. Moments add a quarter to its cost, and the next step needs them."""
+
+    def __init__(self, data: Likelihood) -> None:
+        self._data, self._rough = data, 0 if data.widths is None else _gammas.ROUGH
+        self._last: tuple[bytes, Points, Array] | None = None
+
+    def _rows(self, shapes: Array, points: Points) -> Array:
+        if not (self._last and self._last[0] == shapes.tobytes() and self._last[1] is points):
+            out = _gammas.integrals(shapes, _gammas.MOMENTS | self._rough, points)[0]
+            self._last = shapes.tobytes(), points, out
+        return self._last[2]
+
+    def density(self, shapes: Array, points: Points) -> Array:
+        if points is self._data.points or len(points.excess) < _FEW:
+            return self._rows(shapes, points)[:, 0]
+        return _gammas.integrals(shapes, _gammas.DENSITY | self._rough, points)[0][:, 0]
+
+    def moments(self, shapes: Array, points: Points) -> tuple[Array, Array, Array]:
+        out = self._rows(shapes, points)
+        mean, products = out[:, 1:6], np.empty((len(out), 5, 5))
+        rows, columns = np.tril_indices(5)
+        products[:, rows, columns] = products[:, columns, rows] = out[:, 6:]
+        return out[:, 0], mean, products - mean[:, None] * mean[..., None]
 
 
 class ArnoldNg(Distribution):
@@ -43,7 +77,7 @@ class ArnoldNg(Distribution):
 
     _plot_detail = 22
     _piece = 4
-    _singular_lines = ("x + y = 1",)
+    _singular_lines = (EXCESS,)
     alpha: Array
 
     def __init__(self, alpha: ArrayLike) -> None:
@@ -78,10 +112,13 @@ class ArnoldNg(Distribution):
         return [Range("shapes", _gammas.LEAST_SHAPE, greatest, used)]
 
     def _logpdf(self, x: Share, y: Share) -> Array:
-        return _gammas.checked(self.alpha, _gammas.DENSITY, x, y)
+        return self._logpdf_at(Points.of(x, y))
+
+    def _logpdf_at(self, points: Points) -> Array:
+        return _gammas.checked(self.alpha, _gammas.DENSITY, points)
 
     def _cdf(self, x: Share, y: Share) -> Array:
-        return np.exp(_gammas.checked(self.alpha, _gammas.CDF, x, y))
+        return np.exp(_gammas.checked(self.alpha, _gammas.CDF, Points.of(x, y)))
 
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
         logs = log_gammas(self.alpha[:, None], (5, count), generator)
@@ -95,29 +132,27 @@ class ArnoldNg(Distribution):
         return _gammas.product_moment(self.alpha, scaled, tops + others)
 
     @classmethod
-    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
-        first, second, corr = starting_betas(x, y, counts)
+    def _maximise(cls, data: Likelihood) -> tuple[Self, Optimum]:
+        first, second, corr = data.starting_betas()
         # The marginals fix four sums. The more of G5 they share, the higher the correlation.
         goal = np.array([*first, *second, min(first.b, second.b) * np.clip(0.7 + corr, 0.1, 0.9)])
         system = np.vstack([_SUMS, np.eye(5)[4]]) / goal[:, None]
         least = max(0.1 * min(*first, *second), 2 * _gammas.LEAST_SHAPE)
         start = scipy.optimize.lsq_linear(system, np.ones(5), bounds=(least, np.inf)).x
 
-        def value(shapes: Array) -> float:
-            return float(counts @ _gammas.integrals(shapes, _gammas.DENSITY, x, y)[0][:, 0])
-
-        def slopes(shapes: Array) -> Slopes:
-            out = _gammas.integrals(shapes, _gammas.MOMENTS, x, y)[0]
-            products = np.zeros((5, 5))
-            products[np.tril_indices(5)] = counts @ out[:, 6:]
-            cov = products + np.tril(products, -1).T - (out[:, 1:6].T * counts) @ out[:, 1:6]
-            sums = counts @ out[:, :6]
-            return sums[0], *dirichlet_slopes(shapes, counts.sum(), sums[1:], cov)
-
         def faces(first: Optimum) -> list[Array]:
             return [first.point * (np.arange(5) != i) for i in _OPTIONAL if first.point[i] > 0]
 
-        optimum = maximise(value, start, slopes, _OPTIONAL, faces)
-        dist = cls(optimum.point)
-        dist.logpdf(x.value, y.value)  # for its warnings
+        # A shape that may not be 0 can still head there, ever more slowly. A fit to boxes, whose
+        # steps are dear, stops it at the end of the stated range.
+        floor, integrals = np.zeros(5), _Integrals(data)
+        floor[_REQUIRED] = 0 if data.widths is None else _gammas.LEAST_SHAPE
+        may_vanish = _OPTIONAL if data.widths is None else range(5)
+        optimum = data.maximise(
+            integrals.density, start - floor, integrals.moments, may_vanish, faces, floor
+        )
+        dist = cls(optimum.point + floor)
+        dist._check("density")
+        if data.widths is None:
+            dist._logpdf_at(data.points)  # for its warnings
         return dist, optimum

@@ -11,8 +11,8 @@ import scipy
 
 from mvbeta._arguments import _values
 from mvbeta._distribution import Distribution, Range, Topic, warn_outside
-from mvbeta._fitting._likelihood import starting_betas
-from mvbeta._numerics import UNDERFLOWING, Beta, Optimum, Share, maximise
+from mvbeta._fitting._likelihood import Likelihood
+from mvbeta._numerics import UNDERFLOWING, Beta, Optimum, Share
 from mvbeta._types import Array, Columns, Traits
 from mvbeta.families import _hoeffding
 
@@ -226,8 +226,8 @@ class Coupled(Distribution, ABC):
         return cls._make(betas, min(max(strength, -end), end))
 
     @classmethod
-    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
-        first, second, corr = starting_betas(x, y, counts)
+    def _maximise(cls, data: Likelihood) -> tuple[Self, Optimum]:
+        first, second, corr = data.starting_betas()
 
         def build(point: Array) -> Any:
             # The last number is 0 at the end of the range that has this sign.
@@ -236,11 +236,11 @@ class Coupled(Distribution, ABC):
 
         lean = min(abs(corr), 0.5 if cls._closed else 0.99)
         start, sign = np.array([*first, *second, (1 - lean) / (1 + lean)]), math.copysign(1, corr)
-        loglik = partial(cls._loglik, build, x, y, counts)
-        optimum = maximise(loglik, start, may_vanish=[4] if cls._closed else [])
+        density = cls._density_of(build)
+        optimum = data.maximise(density, start, may_vanish=[4] if cls._closed else [])
         if cls._closed and not optimum.converged and optimum.point[4] > 1:  # the other end
             sign = -sign
-            optimum = maximise(loglik, start, may_vanish=[4])
+            optimum = data.maximise(density, start, may_vanish=[4])
 
         dist, steps = build(optimum.point), 1e-7 * np.where(optimum.point > 0, optimum.point, 1)
         steps[4] *= 1 if cls._closed else 1e3  # near an open end, the parameter has few digits

@@ -8,12 +8,12 @@ import scipy
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
-from mvbeta._numerics import Beta, Share, run_pieces
+from mvbeta._numerics import Beta, Points, Share, run_pieces
 from mvbeta._types import Array
 
-DENSITY, CDF, MOMENTS = range(3)  # in the order of the C core
+DENSITY, CDF, MOMENTS, ROUGH = 0, 1, 2, 4  # as in the C core; the last is added to another
 LEAST_SHAPE, GREATEST_SHAPE = 0.05, 1e4
-_PIECE = 4  # points between looks at Ctrl-C
+_PIECE = 8  # points between looks at Ctrl-C
 _STEP = 0.3  # in the log of a Laplace variable: the error is about exp(-pi^2 / step)
 _DECAY = 36.0
 _LONGEST_TAIL = 340.0  # two such factors do not overflow
@@ -53,31 +53,37 @@ def centred(tops: Array, others: Array, mean: ArrayLike, rest: ArrayLike) -> Arr
     return np.asarray(np.c_[rest] * tops - np.c_[mean] * others)
 
 
-def integrals(shapes: Array, what: int, x: Share, y: Share) -> tuple[Array, int]:
-    """Rows from the compiled Arnold-Ng integral, the first entry normalised, and a status."""
-    out = np.empty((len(x.value), 21 if what == MOMENTS else 1))
-    points = np.column_stack([*x, *y])
-    status = run_pieces(
-        lambda i, j: _core.arnold_ng(shapes, what, points[i:j], out[i:j]), len(out), _PIECE, 1
-    )
-    used = shapes[2:] if what == CDF else shapes
-    out[:, 0] += scipy.special.gammaln(used.sum()) - scipy.special.gammaln(used[used > 0]).sum()
-    return out, status
-
-
 def lifted(x: Share, least: float = PURE_POWER) -> tuple[Share, Array]:
     """x raised to at least `least`, so that its products do not underflow, and log(x / that)."""
     value = np.maximum(x.value, least)
     return Share(value, x.rest), np.log(x.value / value)
 
 
-def checked(shapes: Array, what: int, x: Share, y: Share) -> Array:
+def integrals(shapes: Array, what: int, at: Points) -> tuple[Array, int]:
+    """Rows from the compiled Arnold-Ng integral, the first entry normalised, and a status."""
+    (x, x_drop), (y, y_drop) = lifted(at.x), lifted(at.y)
+    points = np.column_stack([*x, *y, at.excess])
+    out = np.empty((len(points), 21 if what & MOMENTS else 1))
+    status = run_pieces(
+        lambda i, j: _core.arnold_ng(shapes, what, points[i:j], out[i:j]), len(out), _PIECE, 1
+    )
+    used = shapes[2:] if what & CDF else shapes
+    out[:, 0] += scipy.special.gammaln(used.sum()) - scipy.special.gammaln(used[used > 0]).sum()
+    powers = shapes[:2] + shapes[2:4] - (0 if what & CDF else 1)
+    out[:, 0] += powers[0] * x_drop + powers[1] * y_drop
+    if what & MOMENTS:  # each drop moves the logs of two shares, and so their products
+        mean, (rows, columns) = out[:, 1:6], np.tril_indices(5)
+        moved = mean + np.column_stack([x_drop, y_drop, x_drop, y_drop, np.zeros(len(out))])
+        out[:, 6:] += moved[:, rows] * moved[:, columns] - mean[:, rows] * mean[:, columns]
+        out[:, 1:6] = moved
+    return out, status
+
+
+def checked(shapes: Array, what: int, points: Points) -> Array:
     """The log density or the log cdf, with a warning if its integral did not converge."""
-    (x, x_drop), (y, y_drop) = lifted(x), lifted(y)
-    out, status = integrals(shapes, what, x, y)
+    out, status = integrals(shapes, what, points)
     _core.report(status, "")
-    powers = shapes[:2] + shapes[2:4] - (1 if what == DENSITY else 0)
-    return np.asarray(out[:, 0] + powers[0] * x_drop + powers[1] * y_drop)
+    return out[:, 0]
 
 
 def log_kernel(beta: Beta, logit: Array) -> Array:

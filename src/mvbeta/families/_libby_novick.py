@@ -1,15 +1,15 @@
 """The five-parameter family of Libby and Novick."""
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 
 from mvbeta._arguments import _values
 from mvbeta._distribution import Distribution, Range, Topic
-from mvbeta._fitting._likelihood import starting_betas
-from mvbeta._numerics import Beta, Optimum, Share, log_gammas, maximise
+from mvbeta._fitting._likelihood import Likelihood
+from mvbeta._numerics import Beta, Optimum, Points, Share, log_gammas
 from mvbeta._types import Array
 from mvbeta.families import _gammas
 from mvbeta.families._gammas import log_kernel, marginal_tails, standard
@@ -79,7 +79,7 @@ class LibbyNovick(Distribution):
     def _cdf(self, x: Share, y: Share) -> Array:
         shapes = np.array([self.a1, self.a2, 0, 0, self.a0])
         (x, x_drop), (y, y_drop) = map(standard, self._betas, self._lambdas, (x, y))
-        logs = _gammas.checked(shapes, _gammas.CDF, x, y)
+        logs = _gammas.checked(shapes, _gammas.CDF, Points.of(x, y))
         return np.asarray(np.exp(logs + self.a1 * x_drop + self.a2 * y_drop))
 
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
@@ -120,10 +120,10 @@ class LibbyNovick(Distribution):
         return generalized_beta(*self._betas[i], self._lambdas[i])
 
     @classmethod
-    def _maximise(cls, x: Share, y: Share, counts: Array) -> tuple[Self, Optimum]:
-        first, second, _ = starting_betas(x, y, counts)
+    def _maximise(cls, data: Likelihood) -> tuple[Self, Optimum]:
+        first, second, _ = data.starting_betas()
         shared = math.sqrt(first.b * second.b)
         start = [shared, first.a, second.a, first.b / shared, second.b / shared]
-        loglik = partial(cls._loglik, lambda point: cls(*point), x, y, counts)
-        optimum = maximise(loglik, np.array(start[: len(cls._names)]))
+        density = cls._density_of(lambda point: cls(*point))
+        optimum = data.maximise(density, np.array(start[: len(cls._names)]))
         return cls(*optimum.point), optimum

@@ -107,21 +107,16 @@ def test_a_likelihood_of_counts_that_never_peaks(successes, trials, limit):
         assert not BivariateBeta.fit_counts(successes, trials).converged
 
 
-@pytest.mark.parametrize(
-    ("row", "fault"),
-    [
-        ([0, 0.4], "0 or 1"),
-        ([0.3, 1], "0 or 1"),
-        ([0.3, 0.3], "x = y"),
-        ([0.3, 0.7], r"x \+ y = 1"),
-    ],
-)
+@pytest.mark.parametrize("row", [[0, 0.4], [0.3, 1], [0.3, 0.3], [0.3, 0.7]])
 @pytest.mark.parametrize("kind", [np.float64, np.float32])
-def test_spikes_are_refused(row, fault, kind, rng):
+def test_a_spike_turns_the_fit_to_boxes(row, kind, rng):
     data = D.rvs(50, rng).astype(kind)
+    assert BivariateBeta.fit(data).resolution is None
     data[12] = row
-    with pytest.raises(ValueError, match=f"{fault} in row 12.*resolution=0.01"):
-        BivariateBeta.fit(data)
+    fit = BivariateBeta.fit(data)
+    assert fit.converged
+    assert fit.resolution.max() <= 1e-6
+    assert "No one step is evident" in str(fit)
 
 
 def test_college(college):

@@ -18,6 +18,7 @@ import numpy as np
 
 from mvbeta._dirichlet import _moments
 from mvbeta._dirichlet._correlations import _sparse
+from mvbeta._numerics import tick
 from mvbeta._types import Array, Bits
 
 # For each pass: the variance below which whitening stops, and the relative chance below which a
@@ -206,6 +207,7 @@ def _one_pass(
     lengths = _forms(problem.metric, x)
     residual, sizes = active.settle(), [np.inf] * _PATIENCE
     while _EXACT < (size := float(np.linalg.norm(residual))) < sizes[-_PATIENCE] / 2:
+        tick()
         form = problem.form(residual)
         fresh, gains = pool, _forms(form, x) / lengths
         if complete and problem.refutes(form, gains.max()):

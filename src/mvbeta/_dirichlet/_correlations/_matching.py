@@ -10,7 +10,8 @@ from mvbeta._arguments import _cells
 from mvbeta._dirichlet import _moments
 from mvbeta._dirichlet._correlations import _boundary, _max_entropy, _sparse
 from mvbeta._errors import OTHER_FAMILIES, warn
-from mvbeta._types import Array, Bits
+from mvbeta._numerics import Progress
+from mvbeta._types import Array, Bits, Names
 
 _SLACK = 1e-12  # rounding may put a correlation this far outside its range
 _MATCHED = 5e-10  # half of the documented 1e-9
@@ -47,16 +48,20 @@ def _pair_is_possible(target: _boundary.Target, i: int, j: int) -> bool:
 def _plain_obstacle(mean: Array, corr: Array) -> str | None:
     """A reason for infeasibility that needs no search."""
     dim, target = len(mean), _reflected(mean, corr)
+    beyond = []
     for i, j in itertools.combinations(range(dim), 2):
         if not (_within_range(mean[i], mean[j], corr[i, j]) or _pair_is_possible(target, i, j)):
             low, high = _core.correlation_range(mean[i], mean[j])
-            near = min(abs(corr[i, j] - low), abs(corr[i, j] - high)) < 1e-3
-            digits = ".12g" if near else ".3g"
-            return (
-                f"the correlation {corr[i, j]:.12g} of components {i} and {j} is impossible with "
-                f"means {_show(mean[i])} and {_show(mean[j])}: the possible range is "
-                f"{low:{digits}} to {high:{digits}}"
-            )
+            beyond.append((max(low - corr[i, j], corr[i, j] - high), i, j, low, high))
+    if beyond:
+        worst, i, j, low, high = max(beyond, key=lambda pair: pair[0])
+        digits = ".12g" if worst < 1e-3 else ".3g"
+        among = f", the worst of {len(beyond)} such pairs" if len(beyond) > 1 else ""
+        return (
+            f"the correlation {corr[i, j]:.12g} of components {{{i}}} and {{{j}}} is impossible "
+            f"with means {_show(mean[i])} and {_show(mean[j])}: the possible range is "
+            f"{low:{digits}} to {high:{digits}}{among}"
+        )
     if (lowest := np.linalg.eigvalsh(corr)[0]) < -_SLACK * dim:
         return (
             f"corr is indefinite (not positive semidefinite): its least eigenvalue is "
@@ -81,8 +86,9 @@ def _show(mean: float) -> str:
 
 
 def _jointly(components: list[int]) -> str:
+    fields = ", ".join(f"{{{i}}}" for i in components)
     return (
-        f"the means and correlations of components {components} are jointly infeasible: each "
+        f"the means and correlations of components [{fields}] are jointly infeasible: each "
         "pair is possible and corr is positive semidefinite, but no weights give them all at once"
     )
 
@@ -116,7 +122,7 @@ def tidy(shares: Array, bits: Bits) -> tuple[Array, Bits]:
 
 
 def exact(mean: Array, corr: Array) -> tuple[Array, Bits] | str:
-    """Probabilities and their cells, or the reason that none were found."""
+    """Probabilities and their cells, or the reason that none were found, in which {i} is a name."""
     _sparse.require_room(len(mean))
     if reason := _plain_obstacle(mean, corr):
         return reason
@@ -175,20 +181,24 @@ def _nearest(mean: Array, corr: Array) -> tuple[Array, Bits, bool]:
     return *tidy(shares / shares.sum(), bits), certain
 
 
-def match(mean: Array, corr: Array, nearest: bool) -> tuple[Array, Bits]:
+def match(mean: Array, corr: Array, nearest: bool, names: Names = None) -> tuple[Array, Bits]:
     """Probabilities and their cells. With `nearest`, a refusal becomes a warning."""
-    found = exact(mean, corr)
+    with Progress("matching correlations"):
+        found = exact(mean, corr)
     if not isinstance(found, str):
         return found
+    shown = [repr(name) for name in names or range(len(mean))]
+    found = found.format(*shown)
     if not nearest:
         raise ValueError(f"{found}; {_REMEDY}" + f". {OTHER_FAMILIES}" * (len(mean) == 2))
     if len(mean) > 2 and mean.min() < _TOO_RARE:
         raise ValueError(f"{found}; nearest=True needs means of at least {_TOO_RARE:g}")
-    shares, bits, certain = _nearest(mean, corr)
+    with Progress("seeking the nearest"):
+        shares, bits, certain = _nearest(mean, corr)
     misses = _misses(shares, bits, mean, corr)
     i, j = sorted(map(int, np.unravel_index(misses.argmax(), misses.shape)))
     warn(
         f"{found}. The closest distribution {'' if certain else 'found '}differs by up to "
-        f"{misses.max():.3g} in a correlation, that of components {i} and {j}"
+        f"{misses.max():.3g} in a correlation, that of components {shown[i]} and {shown[j]}"
     )
     return shares, bits

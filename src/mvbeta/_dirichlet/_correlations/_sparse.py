@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from mvbeta._arguments import _cells, _resources
+from mvbeta._numerics import tick
 from mvbeta._types import Array, Bits
 
 ENUMERABLE = 16  # up to this k every cell is priced, so the minimum is certain
@@ -210,6 +211,7 @@ def solve(
     floor = 1e-15 * np.linalg.norm(active.goal) * entry
     residual, sizes = active.settle(), [np.inf] * _CRAWL
     for rounds in range(_ROUNDS + int(_ROUNDS_PER_ROW * rows)):
+        tick()
         size = float(np.linalg.norm(residual))
         if size <= _EXACT * problem.scale.max() * problem.total:
             return active.weights, active.bits, True

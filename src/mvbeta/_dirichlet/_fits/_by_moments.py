@@ -10,6 +10,7 @@ from mvbeta._arguments import _cells
 from mvbeta._dirichlet import _moments
 from mvbeta._dirichlet._correlations import _matching, _sparse
 from mvbeta._errors import warn
+from mvbeta._numerics import Progress
 from mvbeta._types import Array, Bits
 
 _MAX_ROUNDS = 200
@@ -84,7 +85,8 @@ def _solve_reflected(mean: Array, cov: Array) -> tuple[Array, Bits, float, bool]
 
 def _solve(mean: Array, cov: Array) -> tuple[Array, Bits, float, bool]:
     if len(mean) > 2:
-        return _solve_many(mean, cov)
+        with Progress("fitting moments"):
+            return _solve_many(mean, cov)
     (var_x, joint), (_, var_y) = cov.tolist()
     x, y = mean.tolist()
     weights, loss, converged = _core.fit_moments(x, y, var_x, var_y, joint)

@@ -1,0 +1,11 @@
+"""Rank every family on a data frame with gaps and ties. Needs pandas; writes one picture."""
+
+from pathlib import Path
+
+import pandas as pd
+
+import mvbeta
+
+frame = pd.read_csv(Path(__file__).parent / "data/illiteracy.csv", index_col="country")
+ranking = mvbeta.compare(frame[["illiteracyMale", "illiteracyFemale"]] / 100, nan_policy="omit")
+ranking.plot().savefig("countries.png", dpi=70)

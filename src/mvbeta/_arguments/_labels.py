@@ -1,0 +1,121 @@
+"""Labels on arguments: pandas indexes, polars columns and xarray dimensions.
+
+One rule holds everywhere. Two arguments with the same labels in another order are aligned. Where
+their labels differ, position decides, with a warning unless one side has only default labels.
+"""
+
+import reprlib
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mvbeta._errors import warn
+
+Labels = list[Any] | None
+
+
+def is_a(value: Any, package: str, *classes: str) -> bool:
+    """Whether it is of a class of an optional package, which this does not import."""
+    module = sys.modules.get(package)
+    return any(isinstance(value, getattr(module, name, ())) for name in classes)
+
+
+def along(value: Any, axis: int) -> Labels:
+    """The labels on the first axis (0) or the last (-1), if it has any."""
+    if is_a(value, "pandas", "Series", "DataFrame"):
+        return list(value.axes[axis])
+    if is_a(value, "xarray", "DataArray") and value.ndim and value.dims[axis] in value.indexes:
+        return list(value.indexes[value.dims[axis]])
+    return list(value.columns) if axis and is_a(value, "polars", "DataFrame") else None
+
+
+def are_default(labels: Sequence[Any]) -> bool:
+    """Whether they are only what a package numbers its rows, columns or dimensions with."""
+    return all(str(label) in (str(i), f"column_{i}", f"dim_{i}") for i, label in enumerate(labels))
+
+
+def names(labels: Labels) -> tuple[str | int, ...] | None:
+    """Labels worth keeping, as plain values."""
+    if labels is None or are_default(labels):
+        return None
+    return tuple(int(n) if isinstance(n, int | np.integer) else str(n) for n in labels)
+
+
+def order(labels: Labels, wanted: Labels, name: str, other: str) -> list[int] | slice:
+    """The index that puts an axis of the argument `name` in the order of `other`'s."""
+    if labels is None or wanted is None or len(labels) != len(wanted) or labels is wanted:
+        return slice(None)
+    own, theirs = (
+        [None if _is_gap(label) else label for label in side] for side in (labels, wanted)
+    )
+    if own == theirs:
+        return slice(None)
+    places = {label: i for i, label in enumerate(own)}
+    if len(places) == len(own) and places.keys() == set(theirs):
+        return [places[label] for label in theirs]
+    if not are_default(own) and not are_default(theirs):
+        warn(
+            f"{name} and {other} are matched by position, because their labels differ or repeat: "
+            f"{reprlib.repr(labels)} and {reprlib.repr(wanted)}",
+            UserWarning,
+        )
+    return slice(None)
+
+
+def _is_gap(label: Any) -> bool:
+    return label is None or type(label).__name__ in ("NAType", "NaTType") or label != label
+
+
+def _by_dimension(array: NDArray[Any], value: Any, dims: Sequence[Any]) -> NDArray[Any]:
+    """With these dimensions, of which those that it lacks have length 1."""
+    moved = array.transpose([value.dims.index(dim) for dim in dims if dim in value.dims])
+    return moved.reshape([value.sizes.get(dim, 1) for dim in dims])
+
+
+def _align_dimensions(
+    arrays: list[NDArray[Any]], values: Sequence[Any], called: Sequence[str]
+) -> list[NDArray[Any]]:
+    (a, b), (first, second) = arrays, values
+    for dim in set(first.indexes) & set(second.indexes) & set(first.dims) & set(second.dims):
+        index = order(list(second.indexes[dim]), list(first.indexes[dim]), called[1], called[0])
+        b = b[(slice(None),) * second.dims.index(dim) + (index,)]
+    if set(first.dims) == set(second.dims):
+        return [a, _by_dimension(b, second, first.dims)]
+    if any(m != n and 1 not in (m, n) for m, n in zip(a.shape[::-1], b.shape[::-1], strict=False)):
+        dims = list(dict.fromkeys([*first.dims, *second.dims]))  # position can decide nothing
+        return [_by_dimension(a, first, dims), _by_dimension(b, second, dims)]
+    clash = any(p != q for p, q in zip(first.dims[::-1], second.dims[::-1], strict=False))
+    if clash and not are_default(first.dims) and not are_default(second.dims):
+        warn(
+            f"{called[0]} and {called[1]} are matched by position, because their dimensions "
+            f"differ: {first.dims} and {second.dims}; for a grid, use xarray.broadcast",
+            UserWarning,
+        )
+    return [a, b]
+
+
+def aligned(
+    arrays: list[NDArray[Any]], values: Sequence[Any], called: Sequence[str]
+) -> list[NDArray[Any]]:
+    """The arrays of two arguments that will broadcast, with the second in the first's order."""
+    (a, b), (first, second) = arrays, values
+    if (
+        isinstance(first, np.ndarray | float)
+        or isinstance(second, np.ndarray | float)
+        or not (a.ndim and b.ndim)
+    ):
+        return arrays
+    if is_a(first, "xarray", "DataArray") and is_a(second, "xarray", "DataArray"):
+        return _align_dimensions(arrays, values, called)
+    if a.ndim == b.ndim == 2:
+        b = b[order(along(second, 0), along(first, 0), called[1], called[0])]
+    if (
+        is_a(first, "pandas", "Series")
+        and is_a(second, "pandas", "Series")
+        and first.index.equals(second.index)
+    ):
+        return arrays
+    return [a, b[..., order(along(second, -1), along(first, -1), called[1], called[0])]]

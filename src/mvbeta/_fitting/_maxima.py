@@ -1,0 +1,305 @@
+"""What a fit by maximum likelihood returns."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy
+
+from mvbeta._arguments import _samples, _steps, _values
+from mvbeta._fitting import _summaries
+from mvbeta._fitting._results import Fit, SampleFit
+from mvbeta._types import Array, D, Interval, component_names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MaximumFit(Fit[D]):
+    """A fit that maximises a likelihood."""
+
+    loglik: float
+    cov_params: Array
+    edge_slope: Array
+
+    @property
+    def nobs(self) -> float:
+        """The number of observations or studies, which is the sum of any `weights`."""
+        raise NotImplementedError
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The parameters' names."""
+        return tuple(self._traits.parameters)
+
+    @property
+    def params(self) -> Array:
+        """The estimates. For a `BivariateBeta` these are `dist.alpha`."""
+        return np.array(list(self._traits.parameters.values()))
+
+    @property
+    def stderr(self) -> Array:
+        """Standard errors from the observed information; NaN for an estimate on the boundary."""
+        return np.sqrt(np.diag(self.cov_params))
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        """The names of the parameters whose optimum is at an end of their range, such as 0."""
+        return tuple(np.array(self.names)[~np.isnan(self.edge_slope)].tolist())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * len(self.names) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return len(self.names) * math.log(self.nobs) - 2 * self.loglik
+
+    def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
+        """Wald intervals on the log scale, or on the logit scale for a bounded parameter.
+
+        From an estimate on the boundary, the interval runs to where the likelihood, continued
+        along its slope there, has fallen to ``1 - confidence_level`` of its maximum.
+
+        Parameters
+        ----------
+        confidence_level : float
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each aligned with `params`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> data = [[0.2, 0.3], [0.4, 0.5], [0.5, 0.35], [0.7, 0.8], [0.3, 0.15], [0.6, 0.5]]
+        >>> BivariateBeta.fit(data).confidence_interval(0.9).low.round(1)
+        array([1.1, 0.4, 0.4, 1.5])
+        """
+        level, estimate = _values.as_level(confidence_level), self.params
+        least, most = np.array(self._traits.limits, dtype=float).T
+        signs = np.array([[-1], [1]])
+        with np.errstate(all="ignore"):
+            above, crowding = estimate - least, (estimate - least) / (most - estimate)
+            z = scipy.special.ndtri((1 + level) / 2)
+            factor = np.exp(signs * z * self.stderr * (1 + crowding) / above)
+            limits = least + above * (1 + crowding) / (1 / factor + crowding)
+            # With a standard error above the estimate, the log scale would explode.
+            limits[1] = np.minimum(limits[1], estimate + z * (1 + z) * self.stderr)
+            limits = np.where(least > -math.inf, limits, estimate + signs * z * self.stderr)
+            reach = signs * -math.log1p(-level) / abs(self.edge_slope)
+        on_edge = np.clip(estimate + reach, least, most)
+        return Interval(*np.where(np.isnan(self.edge_slope), limits, on_edge))
+
+    def to_frame(self, confidence_level: float = 0.95) -> Any:
+        """The estimates, with their standard errors and intervals.
+
+        Parameters
+        ----------
+        confidence_level : float
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has a row for each parameter, and the columns `estimate`, `stderr`, `low` and `high`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> fit = BivariateBeta.fit(BivariateBeta([4, 2, 1, 3]).rvs(50, 0))
+        >>> fit.to_frame().shape  # doctest: +SKIP
+        (4, 4)
+        """
+        return self._frame(self.params, self.stderr, self.confidence_interval(confidence_level))
+
+    def _estimates(self, kind: str) -> list[str]:
+        columns = self.names, self.params, self.stderr, *self.confidence_interval(0.95)
+        header = "parameter", "estimate", "std. error", "95% from", "to"
+        values = self._traits.parameters
+        return [
+            _summaries.table(header, list(zip(*columns, strict=True))),
+            f"log-likelihood {self.loglik:.5f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}\n"
+            + _summaries.paragraph(kind),
+            *(
+                f"Note: the optimum is on the boundary, at {name} = {values[name] or 'zero'}, "
+                "so it has no standard error."
+                for name in self.at_boundary
+            ),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LikelihoodFit(SampleFit[D], MaximumFit[D]):
+    """A maximum-likelihood fit to paired proportions. Print it for a summary.
+
+    Attributes
+    ----------
+    dist : the fitted distribution
+    converged : bool
+    loglik : float
+        With `resolution`, the sum of the logs of the boxes' probabilities.
+    cov_params : ndarray
+        The covariance matrix of the estimates.
+    edge_slope : ndarray
+        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
+    data, weights : ndarray or None
+    resolution : ndarray or None
+        The two steps of the boxes, given or inferred; None for an exact likelihood.
+    evident : tuple of bool, or None
+        For inferred steps, whether each was evident or only the finest that the digits show.
+    columns : tuple or None
+        The names of the data's columns.
+    omitted : int
+        The number of rows that were left out for their gaps.
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> data = BivariateBeta([4, 2, 1, 3]).rvs(200, random_state=0)
+    >>> fit = BivariateBeta.fit(data)
+    >>> fit.converged, fit.nobs, fit.names
+    (True, 200, ('a11', 'a10', 'a01', 'a00'))
+    """
+
+    data: Array
+    resolution: Array | None = None
+    evident: tuple[bool, ...] | None = field(default=None, kw_only=True, compare=False)
+
+    @property
+    def nobs(self) -> float:
+        return len(self.data) if self.weights is None else float(self.weights.sum())
+
+    def _refit(self, sample: Array, weights: Array | None) -> Any:
+        if self.resolution is not None and hasattr(self.dist, "fit_moments"):
+            return super()._refit(sample, weights)  # which is far quicker than a fit to boxes
+        return self.dist.fit(sample, "mle", weights=weights, resolution=self.resolution).dist
+
+    @cached_property
+    def _inference(self) -> list[str]:
+        """How the steps were found and, if by the digits alone, how much that matters."""
+        if self.evident is None or self.resolution is None:
+            return []
+        text = "Rows at 0 or 1, or ties, rule out an exact likelihood, so the resolution was "
+        text += "inferred from the data."
+        if not all(self.evident):
+            names = component_names(self.columns, 2)
+            unsure = " and ".join(
+                n for n, sure in zip(names, self.evident, strict=True) if not sure
+            )
+            coarser = np.where(
+                self.evident, self.resolution, np.minimum(10 * self.resolution, _steps.COARSEST)
+            )
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                other = self.dist.fit(self.data, "mle", weights=self.weights, resolution=coarser)
+                moved = abs(other.params - self.params)
+                size = np.fmax.reduce(moved / np.fmax(self.stderr, other.stderr))
+            amount = (
+                f"{size:.2g} standard errors"
+                if size >= 0
+                else f"{np.nanmax(moved / abs(self.params)):.1%}"
+            )
+            text += (
+                f" No one step is evident in {unsure}, so the finest that the digits show is used. "
+                f"With a step ten times as large, no estimate of {type(self.dist).__name__} "
+                f"moves by more than {amount}."
+            )
+        return [_summaries.paragraph(text)]
+
+    def __mvbeta_inference__(self) -> list[str]:
+        """The same, for a comparison."""
+        return self._inference
+
+    def __mvbeta_remarks__(self) -> list[str]:
+        """What a comparison repeats of its best fit."""
+        rows = f"Each is fitted{self._source(self.nobs, 'observations')}".replace("\n", ". ")
+        kind = _summaries.kind_of_likelihood(self.resolution)
+        return [_summaries.paragraph(f"{rows}. {kind}"), *self._heaps()]
+
+    def __str__(self) -> str:
+        mean, cov = _samples.sample_moments(self.data, self.weights)
+        source = self._source(self.nobs, "observations")
+        return self._printed(
+            f"by maximum likelihood{source}",
+            *self._estimates(_summaries.kind_of_likelihood(self.resolution)),
+            *self._inference,
+            *_summaries.moments(self.dist, mean, cov, self.data, self.weights, self.columns),
+            *self._heaps(),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CountFit(MaximumFit[D]):
+    """A maximum marginal likelihood fit to the counts of several studies. Print it for a summary.
+
+    It has the attributes of a likelihood fit, with `successes` and `trials` for its data.
+
+    Attributes
+    ----------
+    dist : the fitted distribution
+    converged : bool
+    loglik : float
+    cov_params : ndarray
+        The covariance matrix of the estimates.
+    edge_slope : ndarray
+        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
+    successes, trials : ndarray of shape (n, 2)
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
+    >>> fit = BivariateBeta.fit_counts(successes, [[6, 6]] * 7)
+    >>> print(f"{fit.nobs} {fit.loglik:.2f}")
+    7 -23.93
+    """
+
+    successes: Array
+    trials: Array
+
+    @property
+    def nobs(self) -> float:
+        return len(self.trials)
+
+    def plot(self, ax: Any = None, *, color: Any = None, label: str | None = None) -> Any:
+        """Draw the fitted distribution with each study's rates.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw, on top of any contours that are there.
+        color : matplotlib color, optional
+        label : str, optional
+
+        Returns
+        -------
+        The matplotlib figure.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
+        >>> figure = BivariateBeta.fit_counts(successes, [[6, 6]] * 7).plot()
+        """
+        from mvbeta._plotting import _figures
+
+        rates = self.successes / np.where(self.trials > 0, self.trials, np.nan)
+        return _figures.distribution(
+            self.dist, rates, ax, _figures.Style(color=color, label=label), self.columns
+        ).figure
+
+    def __str__(self) -> str:
+        rates = list(
+            zip(component_names(self.columns, 2), self.dist.mean(), self.dist.std(), strict=True)
+        )
+        return self._printed(
+            f"by maximum marginal likelihood to {self.nobs:g} studies",
+            *self._estimates("The likelihood is that of the counts."),
+            _summaries.table(("true rate", "mean", "std. deviation"), rates),
+            f"correlation between studies {self.dist.corr()[0, 1]:.4f}",
+        )
