@@ -31,21 +31,20 @@ from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._numerics import (
     DIFFERENCE,
     Beta,
-    Boxes,
     Optimum,
     Points,
     Progress,
     Share,
     from_log,
     inside_unit,
+    light_masses,
     map_points,
 )
 from mvbeta._storage import Stored
 from mvbeta._types import MASSES, Array, Columns, Data, NanPolicy, Seed, Size, Traits, Values
 
 _PIECE = 2**16
-_LIGHT_BOX, _BOX_TOLERANCE, _CORNER_ERROR = 1e-6, 1e-7, 1e-8
-_BOXES = 256  # at a time, to bound the memory
+_LIGHT_BOX = 1e-4  # the corners' cdf, which is right in absolute terms, gives it few digits
 _NEAR_EDGE = (1e-40, 1e-80)  # the density at these two distances shows where it is heading
 _LEVEL = 1e-7  # a change in the log density between them that counts as none
 
@@ -374,24 +373,13 @@ class Distribution(Continuous):
             _values.as_columns(limits[..., :2, None], limits[..., None, 2:]), workers
         )
         mass = np.clip(np.diff(np.diff(corners)[..., 0])[..., 0], 0, 1)
-        low, width = np.clip(limits[..., ::2], 0, 1), np.diff(np.clip(limits, 0, 1))[..., ::2]
-        mass = np.asarray(mass * (width > 0).all(axis=-1))
-        if (light := (mass < _LIGHT_BOX) & (width > 0).all(axis=-1)).any():
-            mass[light] = self._light_boxes(low[light], width[light], mass[light])
+        inside = np.clip(limits, 0, 1)
+        real = (inside[..., ::2] < inside[..., 1::2]).all(axis=-1)
+        mass = np.asarray(mass * real)
+        if (light := (mass < _LIGHT_BOX) & real).any():
+            found = light_masses(self._logpdf_at, inside[light], self._singular_lines, mass[light])
+            mass[light] = np.where(np.isnan(found), mass[light], found)
         return mass
-
-    def _light_boxes(self, low: Array, width: Array, by_corners: Array) -> Array:
-        """Their corners' cdf is right only in absolute terms, so integrate the density."""
-        out = by_corners.copy()
-        for first in range(0, len(low), _BOXES):
-            part = slice(first, first + _BOXES)
-            with np.errstate(all="ignore"):
-                boxes = Boxes(low[part], width[part], self._singular_lines)
-                logs, doubtful, _ = boxes.refine(self._logpdf_at, _BOX_TOLERANCE)
-                # The corners expose a rule that has missed a narrow peak.
-                trusted = ~doubtful & (abs(np.exp(logs) - out[part]) < _CORNER_ERROR)
-                out[part] = np.where(trusted, np.exp(logs), out[part])
-        return out
 
     def _draws(self, shape: tuple[int, ...], generator: Any, workers: int) -> Array:
         out = _resources.empty_draws(shape, 2)

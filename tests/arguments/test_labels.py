@@ -61,7 +61,11 @@ def test_labels_that_name_cells(rng):
     for rows in (outcomes, outcomes.astype(bool), outcomes[outcomes[0] <= outcomes[1]]):
         counts = rows.value_counts(), rows.groupby([0, 1]).size(), pd.crosstab(rows[0], rows[1])
         counter = collections.Counter(map(tuple, rows.to_numpy()))
-        for given in (*counts, counter, counts[2].stack().to_xarray()):
+        for given in (
+            *counts,
+            counter,
+            xr.DataArray(counts[2].rename_axis(index="x", columns="y")),
+        ):
             assert D.update(given) == D.update(mvbeta.cell_counts(rows.to_numpy()))
     with pytest.warns(UserWarning, match="read by position"):
         D.update(outcomes.replace({0: "no", 1: "yes"}).value_counts())

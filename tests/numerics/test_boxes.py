@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mvbeta import BivariateBeta
-from mvbeta._dirichlet._fits._by_likelihood import _at
+from mvbeta import BivariateBeta, _core
+from mvbeta._dirichlet._density import at_points
 from mvbeta._numerics import DIFFERENCE, EXCESS, Boxes
 from mvbeta.families import FGM, ArnoldNg, GaussianCopula, OlkinLiu
 
@@ -27,10 +27,15 @@ def grid(x_edges, y_edges):
     "alpha", [(4.7, 3.5, 2.1, 3.7), (0.2, 0.1, 0.15, 0.3), (0, 2, 0.5, 1), (30, 0.2, 0.3, 20)]
 )
 @pytest.mark.parametrize("y_edges", [[0, 0.1, 0.3, 0.7, 0.9, 1], [0, 0.23, 0.5, 0.81, 1]])
-def test_against_the_bivariate_cdf(alpha, y_edges):
+def test_against_a_nested_integral(alpha, y_edges):
     low, high = grid([0, 0.1, 0.3, 0.7, 0.9, 1], y_edges)
-    found = masses(lambda at: _at(np.array(alpha), at, 1)[:, 0], low, high, [DIFFERENCE, EXCESS])
-    assert_allclose(found, BivariateBeta(alpha).cdf(high, lower_limit=low), rtol=1e-6, atol=1e-14)
+    model, nested = _core.Model(*alpha), np.empty(len(low))
+    found = masses(lambda at: at_points(model, at)[:, 0], low, high, [DIFFERENCE, EXCESS])
+    model.boxes(np.stack([low, high], axis=-1).reshape(-1, 4), nested)
+    known = ~np.isnan(nested)
+    assert known.sum() > 15
+    assert_allclose(found[known], nested[known], rtol=1e-7, atol=1e-30)
+    assert_allclose(found, BivariateBeta(alpha).cdf(high, lower_limit=low), rtol=1e-6, atol=1e-16)
 
 
 def test_arnold_ng_against_its_marginal():

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mvbeta import _core
 from mvbeta._dirichlet._sampler import Sampler
-from mvbeta._numerics import flat_reader, map_points, run_pieces
+from mvbeta._numerics import Points, flat_reader, map_points, run_pieces
 from mvbeta._types import Array
 
 # Points, or tiles, between looks at Ctrl-C. A piece on tiles ends with part-filled vectors, so it
@@ -17,6 +17,7 @@ _PLAIN_PIECE = 4096
 _TILED_PIECE = 65536
 _TILES_PIECE = 64
 _DRAWS, _EVEN = 8192, 2048  # the points from which a distribution's own tiles are planned
+MOMENTS = 21  # numbers in a compiled row: the log density, four means, sixteen covariances
 _ANY_HIT = 2**30  # a step so long that one point earns a tile
 
 
@@ -47,3 +48,15 @@ def density(model: _core.Model, x: NDArray[Any], y: NDArray[Any], log: bool, wor
     values, status = map_points(partial(model.density, log), (x, y), piece, workers)
     _core.report(status, _core.DENSITY_RANGE)
     return values
+
+
+def at_points(model: _core.Model, points: Points, moments: bool = False) -> Array:
+    """Rows of the log density inside the square, with the moments of the log cells if asked."""
+    triangle = (points.excess >= 0) + 2.0 * (points.difference >= 0)
+    gaps = np.min([*points.x, *points.y], axis=0), abs(points.excess), abs(points.difference)
+    folded, out = (
+        np.column_stack([*gaps, triangle]),
+        np.empty((len(triangle), MOMENTS if moments else 1)),
+    )
+    run_pieces(lambda i, j: model.at_folded(folded[i:j], out[i:j]), len(out), _PLAIN_PIECE, 1)
+    return out

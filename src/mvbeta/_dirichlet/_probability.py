@@ -6,14 +6,15 @@ import numpy as np
 
 from mvbeta import _core
 from mvbeta._dirichlet import _density
-from mvbeta._numerics import from_log, map_points, run_pieces
+from mvbeta._numerics import DIFFERENCE, EXCESS, from_log, light_masses, map_points, run_pieces
 from mvbeta._types import Array, Columns
 
 BELOW, ABOVE = 0, 3  # the quadrants of the cdf and the survival function
 PIECE = 32  # points between looks at Ctrl-C
 _BOXES = 4096  # at a time, to bound the memory
-# A box this much lighter than the cdf at its corner has lost too much to cancellation.
-_CANCELLATION = 1e-6
+# A box this much lighter than the cdf at its corner has lost digits, and with the second so many
+# that a slow, nested integral is worth its time.
+_LIGHT, _CANCELLATION = 1e-3, 1e-6
 _GAUSS_RULES = [np.polynomial.legendre.leggauss(nodes) for nodes in (5, 7)]
 _GAUSS_AGREEMENT = 1e-8  # the finer rule is then better than 1e-11
 
@@ -49,7 +50,15 @@ def _by_corners(model: _core.Model, limits: Array, direct: bool, workers: int) -
     values, status = quadrant(model, (distinct.real, distinct.imag), BELOW, workers)
     cdf = values[where.reshape(corners.shape)]
     mass = (cdf[:, 1, 1] - cdf[:, 0, 1]) - (cdf[:, 1, 0] - cdf[:, 0, 0])
-    lost = np.flatnonzero((mass < _CANCELLATION * cdf[:, 1, 1]) & direct)
+    light = np.flatnonzero((mass < _LIGHT * cdf[:, 1, 1]) & direct)
+    found = light_masses(
+        lambda at: _density.at_points(model, at)[:, 0],
+        limits[light],
+        (DIFFERENCE, EXCESS),
+        mass[light],
+    )
+    mass[light] = np.where(np.isnan(found), mass[light], found)
+    lost = light[np.isnan(found) & (mass[light] < _CANCELLATION * cdf[light, 1, 1])]
     hard, exact = limits[lost], np.empty(len(lost))
     status |= run_pieces(lambda i, j: model.boxes(hard[i:j], exact[i:j]), len(lost), 1, workers)
     mass[lost] = np.where(np.isnan(exact), mass[lost], exact)  # which is right in absolute terms

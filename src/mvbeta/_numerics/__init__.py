@@ -1,7 +1,7 @@
 """Threads, the optimiser, boxes and the beta marginal. They know arrays, not distributions."""
 
 from mvbeta._numerics._beta import UNDERFLOWING, Beta, beta_logpdf
-from mvbeta._numerics._boxes import DIFFERENCE, EXCESS, Boxes, log_sums
+from mvbeta._numerics._boxes import DIFFERENCE, EXCESS, Boxes, light_masses, log_sums
 from mvbeta._numerics._optimiser import LARGEST, Optimum, approach, maximise
 from mvbeta._numerics._points import Points, Repeating, Share
 from mvbeta._numerics._progress import Progress, counted, tick

@@ -24,12 +24,14 @@ Indices = NDArray[np.intp]
 DIFFERENCE, EXCESS = 4, 5
 _GAUSS_NODES = 1, 2, 3, 5, 8, 14
 _STEPS = 1 / 3, 1 / 6, 1 / 12, 1 / 24, 1 / 48  # of tanh-sinh, which takes over from Gauss's rules
-_DEPTHS = 14.0, 28.0, 64.0, 180.0, 650.0  # in logs: how near tanh-sinh comes to a patch's sides
+_DEPTHS = 21.0, 40.0, 90.0, 240.0, 650.0  # in logs: how near tanh-sinh comes to a patch's sides
 _FINEST = np.array([len(_GAUSS_NODES + _STEPS)] * 2 + [len(_DEPTHS)]) - 1
 # Beside a singular line Gauss's rules converge slowly, so the next one corrects little of an error.
 _SLOW_SHARE = 3e-3
+_RESOLVED = 0.02  # between the logs of two sums
 _NEAREST = 1e-300
 _ROUNDING = 2.0**-50
+_AT_A_TIME, _TOLERANCE, _CORNER_ERROR = 256, 1e-7, 1e-8  # for `light_masses`
 _MOST_NODES = 2**22  # for all boxes together; they take about 400 MB while in use
 
 
@@ -205,9 +207,12 @@ class Boxes:
             shares = np.exp(sums - np.where(best > -np.inf, best, 0)[self._box])
             changes = (shares[1:] - shares[0]).T
             slow = self._sharp[:, None] & (self._levels < [len(_GAUSS_NODES), len(_GAUSS_NODES), 0])
+            slow[:, 2] = True  # what a short rule leaves out would bias the other two changes
             rough = ~(abs(changes) <= np.where(slow, _SLOW_SHARE, 1) * tolerance)
             can_rise = self._levels < _FINEST
-            rising = rough & can_rise & np.isfinite(changes)
+            # A patch that looks negligible may hide a steep corner, until two rules agree on it.
+            unresolved = ~(abs(np.nan_to_num(sums[1:] - sums[0], nan=0).T) < _RESOLVED)
+            rising = (rough | unresolved) & can_rise & np.isfinite(changes)
             if self._size(self._levels + rising) > _MOST_NODES:
                 break
             self._levels += rising
@@ -216,3 +221,17 @@ class Boxes:
         logs = best + np.log(np.bincount(self._box, corrected, count))
         doubtful = np.bincount(self._box, rough.any(axis=1), count) > 0
         return logs, doubtful, not np.array_equal(before, self._levels)
+
+
+def light_masses(density: Density, limits: Array, lines: Sequence[int], by_corners: Array) -> Array:
+    """For rows (x0, x1, y0, y1) whose corners' cdf cancels; NaN where the rules fail."""
+    out = np.empty(len(limits))
+    for first in range(0, len(limits), _AT_A_TIME):
+        part = slice(first, first + _AT_A_TIME)
+        with np.errstate(all="ignore"):
+            boxes = Boxes(limits[part, ::2], np.diff(limits[part])[:, ::2], lines)
+            logs, doubtful, _ = boxes.refine(density, _TOLERANCE)
+            # The corners expose a rule that has missed a narrow peak.
+            trusted = ~doubtful & (abs(np.exp(logs) - by_corners[part]) < _CORNER_ERROR)
+            out[part] = np.where(trusted, np.exp(logs), np.nan)
+    return out

@@ -6,13 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mvbeta import _core
-from mvbeta._dirichlet._density import density
+from mvbeta._dirichlet import _density
 from mvbeta._fitting._likelihood import Likelihood
-from mvbeta._numerics import LARGEST, Optimum, Points, run_pieces
+from mvbeta._numerics import LARGEST, Optimum, Points
 from mvbeta._types import Array
 
-_PIECE = 4096
-_COLUMNS = 21  # of the compiled rows: the log density, four means, sixteen covariances
 _INSIDE = 1 - 1e-4  # a box that only touches a diagonal, but for rounding, does not reach past it
 _TWIST = np.array([1.0, -1.0, -1.0, 1.0])  # changes the correlation and keeps the marginals
 _RESTART_TOTAL = 100.0  # after a climb towards infinity, where the likelihood is flat
@@ -65,26 +63,14 @@ def _possible_zeros(data: Likelihood) -> list[int]:
     return [i for i, side in enumerate(sides) if side.all()]
 
 
-def _at(alpha: Array, points: Points, columns: int) -> Array:
+def _at(alpha: Array, points: Points, moments: bool) -> Array:
     if np.count_nonzero(alpha) < 3 or alpha.max() > 5 * LARGEST:
-        raise ValueError("these weights have no density")
-    triangle = (points.excess >= 0) + 2.0 * (points.difference >= 0)
-    gaps = np.min([*points.x, *points.y], axis=0), abs(points.excess), abs(points.difference)
-    model, folded, out = (
-        _core.Model(*alpha),
-        np.column_stack([*gaps, triangle]),
-        np.empty((len(triangle), columns)),
-    )
-    run_pieces(lambda i, j: model.at_folded(folded[i:j], out[i:j]), len(out), _PIECE, 1)
-    return out
+        return np.full((len(points.excess), _density.MOMENTS), -np.inf)
+    return _density.at_points(_core.Model(*alpha), points, moments)
 
 
 def _moments(alpha: Array, points: Points) -> tuple[Array, Array, Array]:
-    rows = (
-        _at(alpha, points, _COLUMNS)
-        if alpha.max() <= 5 * LARGEST
-        else np.full((len(points.excess), _COLUMNS), np.nan)
-    )
+    rows = _at(alpha, points, True)
     return rows[:, 0], rows[:, 1:5], rows[:, 5:].reshape(-1, 4, 4)
 
 
@@ -94,8 +80,8 @@ def fit(data: Likelihood) -> Optimum:
 
     def log_density(alpha: Array, points: Points) -> Array:
         if data.widths is None and alpha.all() and alpha.max() <= LARGEST:  # tiles may pay
-            return density(_core.Model(*alpha), points.x.value, points.y.value, True, 1)
-        return _at(alpha, points, 1)[:, 0]
+            return _density.density(_core.Model(*alpha), points.x.value, points.y.value, True, 1)
+        return _at(alpha, points, False)[:, 0]
 
     def restarts(first: Optimum) -> list[Array]:
         return [*other_starts(first, may_vanish), *_ridge_starts(data, first.point)]
