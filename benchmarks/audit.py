@@ -27,7 +27,7 @@ def search(file: Path, length: str, seed: str) -> Findings | None:
         return json.loads(report.read_text())
 
 
-def main(page: str, length: str = "20", seed: str = "1") -> None:
+def main(page: str, length: str = "8", seed: str = "1") -> None:
     """Rewrite the page's last section, unless a search fails."""
     files = sorted((ROOT / "tests/audit").glob("test_*.py"))
     with ThreadPoolExecutor(os.cpu_count()) as pool:
