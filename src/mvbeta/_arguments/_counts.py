@@ -54,19 +54,9 @@ def as_trials(trials: ArrayLike) -> Array:
 def as_binomials(successes: ArrayLike, trials: ArrayLike, ndim: int) -> tuple[Array, Array]:
     """A pair of each if `ndim` is 1, or rows of pairs if it is 2."""
     hits, sizes = as_counts(successes, "successes"), as_counts(trials, "trials")
-    if (
-        hits.ndim == sizes.ndim == 2
-        and not {*(_labels.along(successes, -1) or [])} & {*(_labels.along(trials, -1) or [])}
-        and not _labels.is_a(trials, "xarray", "DataArray")
-    ):
-        # Columns of one table, such as "cases" and "subjects", have different names by nature.
-        sizes = sizes[
-            _labels.order(
-                _labels.along(trials, 0), _labels.along(successes, 0), "trials", "successes"
-            )
-        ]
-    else:
-        hits, sizes = _labels.aligned([hits, sizes], [successes, trials], ["successes", "trials"])
+    # Columns of one table, such as "cases" and "subjects", have different names by nature.
+    given, called = [successes, trials], ["successes", "trials"]
+    hits, sizes = _labels.aligned([hits, sizes], given, called, own_columns=ndim == 2)
     if hits.shape != sizes.shape or hits.ndim != ndim or hits.shape[-1] != 2:
         wanted = "a pair, of shape (2,)" if ndim == 1 else "of shape (n, 2), one row a study"
         raise ValueError(

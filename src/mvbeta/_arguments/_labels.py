@@ -98,24 +98,38 @@ def _align_dimensions(
 
 
 def aligned(
-    arrays: list[NDArray[Any]], values: Sequence[Any], called: Sequence[str]
+    arrays: list[NDArray[Any]],
+    values: Sequence[Any],
+    called: Sequence[str],
+    own_columns: bool = False,
 ) -> list[NDArray[Any]]:
-    """The arrays of two arguments that will broadcast, with the second in the first's order."""
+    """The arrays of two arguments that will broadcast, with the second in the first's order.
+
+    With `own_columns`, last axes that have no label in common are matched without a warning.
+    """
     (a, b), (first, second) = arrays, values
-    if (
-        isinstance(first, np.ndarray | float)
-        or isinstance(second, np.ndarray | float)
-        or not (a.ndim and b.ndim)
+    if any(isinstance(value, np.ndarray) for value in values) or not (a.ndim and b.ndim):
+        return arrays
+    if all(is_a(value, "xarray", "DataArray") for value in values):
+        return _align_dimensions(arrays, values, called)
+    if all(is_a(value, "pandas", "Series") for value in values) and first.index.equals(
+        second.index
     ):
         return arrays
-    if is_a(first, "xarray", "DataArray") and is_a(second, "xarray", "DataArray"):
-        return _align_dimensions(arrays, values, called)
     if a.ndim == b.ndim == 2:
         b = b[order(along(second, 0), along(first, 0), called[1], called[0])]
-    if (
-        is_a(first, "pandas", "Series")
-        and is_a(second, "pandas", "Series")
-        and first.index.equals(second.index)
-    ):
-        return arrays
-    return [a, b[..., order(along(second, -1), along(first, -1), called[1], called[0])]]
+    own, theirs = along(second, -1), along(first, -1)
+    if own_columns and set(own or ()).isdisjoint(theirs or ()):
+        return [a, b]
+    return [a, b[..., order(own, theirs, called[1], called[0])]]
+
+
+def of_matrix(matrix: Any) -> Labels:
+    """The labels of a square matrix: its rows', unless only its columns have real ones."""
+    rows, columns = along(matrix, 0), along(matrix, -1)
+    return (
+        columns
+        if rows is None
+        or (are_default(rows) and names(columns) and set(rows) != set(columns or ()))
+        else rows
+    )

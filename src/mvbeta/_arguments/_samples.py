@@ -185,15 +185,11 @@ def _as_symmetric(matrix: ArrayLike, dim: int, name: str, labels: _labels.Labels
             f"{name} must be a {dim} x {dim} matrix to go with mean, but its shape is {array.shape}"
         )
     if not isinstance(matrix, np.ndarray | list):
-        own = [_labels.along(matrix, axis) for axis in (0, -1)]
-        own[0] = (
-            own[1]
-            if own[0] is None
-            or (own[1] and not _labels.are_default(own[1]) and _labels.are_default(own[0]))
-            else own[0]
-        )
-        array = array[:, _labels.order(own[1], own[0], f"the columns of {name}", "its rows")]
-        order = _labels.order(own[0], labels, name, "mean")
+        own = _labels.of_matrix(matrix)
+        array = array[
+            :, _labels.order(_labels.along(matrix, -1), own, f"the columns of {name}", "its rows")
+        ]
+        order = _labels.order(own, labels, name, "mean")
         array = array[order][:, order]
     rows = array.tolist()  # for a small matrix, plain floats are far quicker than NumPy
     for i, row in enumerate(rows):

@@ -218,7 +218,7 @@ class MultivariateBeta(CellSums):
         array([0.24, 0.06, 0.36, 2.34])
         """
         means = _samples.as_means(mean, cls._fixed_dim)
-        labels = _labels.along(mean, 0) or _labels.along(corr, 0)
+        labels = _labels.along(mean, 0) or _labels.of_matrix(corr)
         wanted = _samples.as_correlations(corr, len(means), labels)
         total = _values.as_positive(concentration, "concentration")
         shares, bits = _matching.match(means, wanted, nearest, _labels.names(labels))
@@ -247,7 +247,7 @@ class MultivariateBeta(CellSums):
         >>> BivariateBeta.fit_moments([0.5738, 0.4647], cov).dist.alpha.round(3)
         array([4.602, 3.639, 2.072, 4.048])
         """
-        labels = _labels.along(mean, 0) or _labels.along(cov, 0)
+        labels = _labels.along(mean, 0) or _labels.of_matrix(cov)
         return cls._fit_moments(_samples.as_means(mean, cls._fixed_dim), cov, labels, None)
 
     @classmethod
