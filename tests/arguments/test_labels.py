@@ -180,3 +180,14 @@ def test_to_frame():
     assert ((resampled.low < resampled.estimate) & (resampled.estimate < resampled.high)).all()
     assert_allclose(resampled.stderr, frame.stderr, rtol=0.5)
     assert BivariateBeta.fit_moments(D.mean(), D.cov()).to_frame().stderr.isna().all()
+
+
+def test_a_dict_has_labels_too():
+    assert D.posterior({"t": 3, "c": 9}, {"c": 40, "t": 10}) == D.posterior([3, 9], [10, 40])
+    fit = BivariateBeta.fit(FRAME, resolution={"b": 0.01, "a": 0.001})
+    assert fit.resolution.tolist() == [0.001, 0.01]
+    weights = pd.Series(np.arange(1, 31), FRAME.index)
+    assert moments(FRAME, weights=weights[::-1].to_dict()) == moments(FRAME, weights=weights)
+    backwards = MEAN[::-1]
+    expected = MultivariateBeta.from_correlation(backwards, CORR, 9)
+    assert MultivariateBeta.from_correlation(backwards.to_dict(), CORR, 9) == expected

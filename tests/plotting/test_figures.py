@@ -50,5 +50,7 @@ def test_plots_go_on_top_of_each_other():
     assert legend.legend_handles[-1].get_color() == "red"
     assert (len(ax.child_axes), ax.get_xlabel()) == (2, "before")
     assert ax.get_xlim()[0] < second.mean()[0] < first.mean()[0] < ax.get_xlim()[1]
+    with pytest.warns(UserWarning, match="by position"):
+        first.plot(dict(reversed(data.items())), ax)
     with pytest.raises(ValueError, match="gren"):
         first.plot(color="gren")

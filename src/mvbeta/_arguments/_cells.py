@@ -97,8 +97,9 @@ def _by_label(given: Any, name: str) -> Mapping[str, float] | None:
             raise ValueError(f"{name} has a cell more than once; add up its entries first")
         return dict(zip(cells, as_floats(given, name).ravel().tolist(), strict=True))
     if not all(map(_labels.are_default, axes)) and labels and len(labels[0]) > 1:
+        odd = next((bit for label in labels for bit in label if str(bit) not in _BITS), None)
         warn(
-            f"{name} is read by position, because its labels are not 0 and 1: {labels[0]}, ...",
+            f"{name} is read by position, because it has the label {odd!r}, which is not 0 or 1",
             UserWarning,
         )
     return None

@@ -1,4 +1,4 @@
-"""Labels on arguments: pandas indexes, polars columns and xarray dimensions.
+"""Labels on arguments: dict keys, pandas indexes, polars columns and xarray dimensions.
 
 One rule holds everywhere. Two arguments with the same labels in another order are aligned. Where
 their labels differ, position decides, with a warning unless one side has only default labels.
@@ -6,7 +6,7 @@ their labels differ, position decides, with a warning unless one side has only d
 
 import reprlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ def is_a(value: Any, package: str, *classes: str) -> bool:
 
 def along(value: Any, axis: int) -> Labels:
     """The labels on the first axis (0) or the last (-1), if it has any."""
+    if isinstance(value, Mapping):  # of numbers, or of columns
+        return list(value) if axis or not any(map(np.iterable, value.values())) else None
     if is_a(value, "pandas", "Series", "DataFrame"):
         return list(value.axes[axis])
     if is_a(value, "xarray", "DataArray") and value.ndim and value.dims[axis] in value.indexes:

@@ -83,7 +83,7 @@ def _row_weights(weights: ArrayLike, table: Table) -> Array:
             f"weights must have one entry for each of the {len(table.values)} rows of data, "
             f"but its shape is {given.values.shape}"
         )
-    order = _labels.order(given.row_labels, table.row_labels, "weights", "data")
+    order = _labels.order(_labels.along(weights, 0), table.row_labels, "weights", "data")
     return np.asarray(given.values[order], dtype=np.float64)
 
 

@@ -37,6 +37,11 @@ def rounding(sample: Sample, resolution: ArrayLike | None, needed: bool) -> Roun
     if resolution is None and not needed:
         return Rounding(sample.values, None, None)
     if resolution is None:
+        for i in np.flatnonzero((sample.used % 1 == 0).all(axis=0)).tolist():
+            raise ValueError(
+                f"column {(sample.columns or (0, 1))[i]!r} of data holds only 0 and 1, so it looks "
+                "like outcomes and not proportions; for those, see cell_counts and fit_counts"
+            )
         sizes, evident = zip(
             *(step_of(column, sample.epsilon) for column in sample.used.T), strict=True
         )

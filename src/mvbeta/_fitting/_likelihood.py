@@ -34,6 +34,7 @@ _RUNAWAY = 1e4  # a fit that fails beyond this was on its way to a limit
 # Of a box's probability while searching. It moves an estimate by far less than its standard error.
 _TOLERANCE = 1e-6
 _SKETCHED = 300  # boxes for a first, rough climb, which has one node a patch
+_NODES, _NODES_A_BOX = 60_000, 1000  # a likelihood that needs more is on its way to a limit
 _NEARBY = 1e-3  # in the likelihood and in the logs of the parameters: the rules' errors stay alike
 
 
@@ -73,7 +74,10 @@ class Likelihood:
         self.counts = np.bincount(group.ravel(), self.counts).astype(np.float64)
         below, above = np.minimum(self.rows, widths / 2), np.minimum(1 - self.rows, widths / 2)
         self.low, self.width = self.rows - below, below + above
-        self._lines, self._boxes = lines, Boxes(self.low, self.width, lines)
+        self._lines, self._boxes = (
+            lines,
+            Boxes(self.low, self.width, lines, _NODES + _NODES_A_BOX * len(self.rows)),
+        )
         self._use_nodes(self._boxes)
 
     def _use(self, points: Points) -> None:

@@ -16,6 +16,8 @@ from mvbeta._fitting import _summaries
 from mvbeta._fitting._results import Fit, SampleFit
 from mvbeta._types import Array, D, Interval, component_names
 
+_USUAL_STEP = 1e-3  # an inferred step is judged against one at least this coarse
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MaximumFit(Fit[D]):
@@ -192,9 +194,9 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
             unsure = " and ".join(
                 n for n, sure in zip(names, self.evident, strict=True) if not sure
             )
-            coarser = np.where(
-                self.evident, self.resolution, np.minimum(10 * self.resolution, _steps.COARSEST)
-            )
+            step = np.clip(10 * self.resolution, _USUAL_STEP, _steps.COARSEST)
+            coarser = np.where(self.evident, self.resolution, step)
+            tried = step[np.logical_not(self.evident)].max()
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
                 other = self.dist.fit(self.data, "mle", weights=self.weights, resolution=coarser)
                 moved = abs(other.params - self.params)
@@ -206,9 +208,12 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
             )
             text += (
                 f" No one step is evident in {unsure}, so the finest that the digits show is used. "
-                f"With a step ten times as large, no estimate of {type(self.dist).__name__} "
-                f"moves by more than {amount}."
+                f"With a step of {tried:g}, the estimates of {type(self.dist).__name__} "
+                f"move by up to {amount}."
             )
+            if size > 1:
+                text += " Warning: the result depends on the step, since a row at 0 or 1, or a tie,"
+                text += " then counts as an extreme. Give the resolution, or drop such rows."
         return [_summaries.paragraph(text)]
 
     def __mvbeta_inference__(self) -> list[str]:

@@ -133,7 +133,10 @@ class Boxes:
     `lines` holds DIFFERENCE or EXCESS, if the density is not smooth where that is 0.
     """
 
-    def __init__(self, low: Array, width: Array, lines: Sequence[int]) -> None:
+    def __init__(
+        self, low: Array, width: Array, lines: Sequence[int], most_nodes: int = _MOST_NODES
+    ) -> None:
+        self._most_nodes = min(most_nodes, _MOST_NODES)
         self._patches, self._box = _patches(_corners(low, width), list(lines))
         self._sharp = (self._patches[..., [0, 1, 2, 3, *lines]] == 0).any(axis=(1, 2, 3))
         self._log_area = np.log(width).sum(axis=1)
@@ -213,7 +216,7 @@ class Boxes:
             # A patch that looks negligible may hide a steep corner, until two rules agree on it.
             unresolved = ~(abs(np.nan_to_num(sums[1:] - sums[0], nan=0).T) < _RESOLVED)
             rising = (rough | unresolved) & can_rise & np.isfinite(changes)
-            if self._size(self._levels + rising) > _MOST_NODES:
+            if self._size(self._levels + rising) > self._most_nodes:
                 break
             self._levels += rising
             chosen = np.flatnonzero(rising.any(axis=1))

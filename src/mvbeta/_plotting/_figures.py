@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from mvbeta._arguments import _labels, _tables, _values
+from mvbeta._errors import warn
 from mvbeta._types import MASSES, Array, Model, Names, component_names
 
 try:
@@ -39,6 +40,7 @@ class Style(NamedTuple):
     masses: Sequence[float] = MASSES
     color: Any = None
     label: str | None = None
+    weights: Array | None = None  # of the rows, for histograms
 
 
 @dataclass
@@ -189,7 +191,15 @@ def _marginal(
     if data is not None and len(data) and not drawn.data:
         bins = int(np.clip(1.5 * np.sqrt(len(data)), 8, 40))
         way = "vertical" if upright else "horizontal"
-        bars = ax.hist(data[:, i], bins, range=span, density=True, color="0.82", orientation=way)[0]
+        bars = ax.hist(
+            data[:, i],
+            bins,
+            range=span,
+            density=True,
+            weights=style.weights,
+            color="0.82",
+            orientation=way,
+        )[0]
         top = max(top, 1.05 * bars.max())
         drawn.data.append(data)
     ax.plot(*((grid, density) if upright else (density, grid)), color=drawn.colour(style))
@@ -209,8 +219,11 @@ def _bivariate(dist: Model, rows: Array | None, labels: list[str], ax: Any, styl
             drawn.sides.append(ax.inset_axes(place, **{("sharex", "sharey")[i]: ax}))
         _marginal(dist, i, rows, drawn.sides[i], style, upright=i == 0)
         drawn.sides[i].set_axis_off()
-    if drawn.layers == 1 or labels != component_names(None, 2):
+    unnamed, shown = component_names(None, 2), [ax.get_xlabel(), ax.get_ylabel()]
+    if drawn.layers == 1 or shown == unnamed:
         ax.set(xlabel=labels[0], ylabel=labels[1])
+    elif labels not in (unnamed, shown):
+        warn(f"{labels} are drawn by position on axes that show {shown}", UserWarning)
     # The legend goes to the corner that is furthest from the mass.
     centre = ax.transLimits.transform(dist.mean())
     upper = centre[1] < 0.5
@@ -296,6 +309,7 @@ def diagnostics(
     dist: Model, data: Array | None, weights: Array | None, columns: Names, ax: Any, style: Style
 ) -> Any:
     """The fit over the data, and quantile plots along and across the axes; returns the figure."""
+    style = style._replace(weights=weights)
     if data is None or dist.dim > 2 or ax is not None:
         return np.ravel(distribution(dist, data, ax, style, columns))[0].figure
     figure = plt.figure(figsize=(11, 5.2), layout="constrained")
@@ -313,5 +327,5 @@ def diagnostics(
         fitted = np.quantile(draws @ direction, np.cumsum(shares) - shares / 2)
         panel.axline((fitted[0],) * 2, slope=1, color=_Drawn().colour(style), linewidth=1)
         panel.scatter(fitted, observed[order], s=6, color=_DATA, linewidths=0)
-        panel.set(xlabel=f"fitted quantile of {name}", ylabel="observed")
+        panel.set(title=name, xlabel="fitted quantile", ylabel="observed")
     return figure

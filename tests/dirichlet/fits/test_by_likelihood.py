@@ -116,7 +116,15 @@ def test_a_spike_turns_the_fit_to_boxes(row, kind, rng):
     fit = BivariateBeta.fit(data)
     assert fit.converged
     assert fit.resolution.max() <= 1e-6
-    assert "No one step is evident" in str(fit)
+    summary = " ".join(str(fit).split())
+    assert "No one step is evident" in summary
+    if row[0] == 0 and kind is np.float64:
+        assert "the result depends on the step" in summary
+
+
+def test_outcomes_are_not_proportions(rng):
+    with pytest.raises(ValueError, match="column 'won' of data holds only 0 and 1"):
+        BivariateBeta.fit({"won": rng.integers(0, 2, 20), "share": rng.random(20)})
 
 
 def test_college(college):
