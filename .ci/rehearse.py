@@ -15,11 +15,14 @@ import sys
 import tempfile
 import tomllib
 import venv
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).resolve().parent
 PROJECT = HERE.parent
+SHARES = 2  # processes, which keep CI short on two cores
 
 
 def setting(name: str) -> Any:
@@ -37,10 +40,21 @@ def install(environment: Path, wheel: Path) -> int:
 
 
 def test(environment: Path, skipped: Path) -> int:
+    """Run the suite in shares side by side, and join their lists of skipped tests."""
+    lists = [skipped.with_suffix(f".{share}") for share in range(SHARES)]
+    with ThreadPoolExecutor(SHARES) as pool:
+        statuses = list(pool.map(partial(test_share, environment), range(SHARES), lists))
+    lines = {line for path in lists for line in path.read_text(encoding="utf-8").splitlines(True)}
+    skipped.write_text("".join(sorted(lines)), encoding="utf-8")
+    return max(map(abs, statuses))
+
+
+def test_share(environment: Path, share: int, skipped: Path) -> int:
     """Run outside the project, where no search of parent folders can find a missing file."""
     variables = os.environ | {
         "PATH": f"{environment / 'bin'}{os.pathsep}{os.environ['PATH']}",
         "PYTHONPATH": str(HERE),
+        "REHEARSAL_SHARE": str(share),
         "REHEARSAL_SKIPPED": str(skipped),
     }
     command = [*shlex.split(setting("test-command")), "-p", "rehearse"]
@@ -53,6 +67,12 @@ def test(environment: Path, skipped: Path) -> int:
             else:
                 shutil.copy(source, copy)
         return subprocess.call(command, cwd=folder, env=variables)
+
+
+def pytest_collection_modifyitems(items: list[Any]) -> None:
+    """Keep this process's share. It goes by name, since the order of collection can vary."""
+    share = int(os.environ["REHEARSAL_SHARE"])
+    items[:] = sorted(items, key=lambda item: item.nodeid)[share::SHARES]
 
 
 def pytest_terminal_summary(terminalreporter: Any) -> None:
