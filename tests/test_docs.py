@@ -19,6 +19,7 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 def test_docstrings():
     names = [module.name for module in pkgutil.walk_packages(mvbeta.__path__, "mvbeta.")]
+    names.remove("mvbeta._numba")  # which only Numba imports
     results = [doctest.testmod(importlib.import_module(name), optionflags=FLAGS) for name in names]
     assert sum(result.attempted for result in results) > 20
     assert not any(result.failed for result in results)
