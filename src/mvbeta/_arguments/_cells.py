@@ -3,7 +3,9 @@
 import itertools
 import math
 import re
+import struct
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -70,6 +72,18 @@ def fill_in(weights: Array, bits: Bits) -> tuple[Array, Bits]:
 def _few_and_positive(values: Array) -> bool:
     """A quick pass for the commonest case, which MCMC meets at every step."""
     return len(values) == 4 and min(few := values.tolist()) > 0 and sum(few) < math.inf
+
+
+def four_plain_weights(given: object) -> tuple[Array, float] | None:
+    """A frozen array and its sum, if these are four positive Python numbers, as a loop passes."""
+    if type(given) is np.ndarray and given.shape == (4,):
+        given = given.tolist()
+    if isinstance(given, list | tuple) and len(given) == 4 and {*map(type, given)} <= {float, int}:
+        with suppress(OverflowError):
+            values = [*map(float, given)]
+            if min(values) > 0 and (total := sum(values)) < math.inf:
+                return np.frombuffer(struct.pack("4d", *values)), total
+    return None
 
 
 def _cell(label: Any) -> Any:

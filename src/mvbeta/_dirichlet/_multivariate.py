@@ -65,6 +65,10 @@ class MultivariateBeta(CellSums):
         return cls._specialists.get(dim, cls) if cls is MultivariateBeta else cls
 
     def __new__(cls, alpha: Weights) -> Self:
+        if cls._fixed_dim == 2 and (plain := _cells.four_plain_weights(alpha)):
+            self = object.__new__(cls)
+            self._set(_alpha=plain[0], _bits=_cells.all_cells(2), _total=plain[1])
+            return self
         return cls._from_cells(*_cells.read_cells(alpha, "alpha"))
 
     @classmethod
