@@ -16,6 +16,7 @@
 #include "kernels/density.h"
 #include "kernels/fraction.h"
 #include "kernels/lattice.h"
+#include "kernels/quantile.h"
 #include "kernels/random.h"
 #include "kernels/tiles.h"
 
@@ -64,6 +65,8 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .exp = exp_array,
     .log = log_array,
     .beta_fraction = beta_fraction,
+    .beta_tails = beta_tails,
+    .expit = expit,
     .fold = fold,
     .lattice_density = lattice_density,
     .lattice_factors = lattice_factors,
@@ -75,6 +78,8 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .polynomial_at = polynomial_at,
     .polynomial = polynomial,
     .uniforms = uniforms,
+    .normals = normals,
+    .mix_rows = mix_rows,
     .propose_gammas = propose_gammas,
     .shrink_gammas = shrink_gammas,
     .spare_chosen = spare_chosen,

@@ -69,6 +69,16 @@ typedef struct {
     uint64_t tile[MVB_BATCH];
 } mvb_places;
 
+/* Betas at log odds. `log_tail` is the log of the cdf, or where it is positive, minus the log of
+ * the survival function; `hazard` is the kernel over that tail. The last two are the log kernel's
+ * first derivative and minus its second. */
+typedef struct {
+    int count;
+    double a[MVB_BATCH], b[MVB_BATCH], constant[MVB_BATCH], logit[MVB_BATCH];
+    double log_tail[MVB_BATCH], hazard[MVB_BATCH], log_kernel[MVB_BATCH];
+    double slope[MVB_BATCH], bend[MVB_BATCH];
+} mvb_tails;
+
 #define MVB_STREAMS 8  /* generators side by side, on every instruction set */
 #define MVB_GRANULE 32 /* random arrays are filled in multiples of this */
 #define MVB_DRAWS 512  /* and up to this length */
@@ -76,6 +86,8 @@ typedef struct {
 typedef struct {
     uint64_t state[4][MVB_STREAMS];
 } mvb_rng;
+
+void mvb_seed(mvb_rng *rng, const uint64_t key[4], uint64_t block);
 
 /* Gamma variates whose acceptance the squeeze could not decide. */
 typedef struct {
@@ -92,6 +104,8 @@ typedef struct {
     void (*exp)(int n, double *x);
     void (*log)(int n, double *x); /* of positive normal numbers */
     mvb_status (*beta_fraction)(double a, double b, int n, double *x);
+    mvb_status (*beta_tails)(mvb_tails *at);
+    void (*expit)(int n, int inside, double *t);
     /* Folds the points whose x and y are given in p and q. Outside the square w is at most 0. */
     void (*fold)(mvb_folded *at);
     /* Returns a bit for each point that the lattice cannot take. It gives no MVB_LOGS. */
@@ -108,6 +122,8 @@ typedef struct {
     double (*polynomial_at)(const double *coefficients, int degree, double u, double v);
     void (*polynomial)(const double *coefficients, int degree, int n, double *u, const double *v);
     void (*uniforms)(mvb_rng *rng, int n, double *out);
+    void (*normals)(mvb_rng *rng, int n, double *out);
+    void (*mix_rows)(size_t dim, const double *factor, int width, double *rows);
     void (*propose_gammas)(mvb_rng *rng, int n, const double *d, const double *c, int step,
                            double *out, mvb_doubts *doubts);
     void (*shrink_gammas)(int n, double *uniform, const double *power, int step, double *out);

@@ -90,6 +90,38 @@ void mvb_beta_logpdf(double a, double b, size_t n, mvb_column x, double *out);
 /* For x strictly inside (0, 1). It is meant for tails in which the cdf itself underflows. */
 mvb_status mvb_beta_logcdf(double a, double b, size_t n, mvb_column x, double *out);
 
+/* quantile.c */
+
+/* Quantiles and tails take shapes in this range. */
+#define MVB_QUANTILE_MIN_SHAPE 1e-3
+#define MVB_QUANTILE_MAX_SHAPE 1e9
+
+/* At log odds: the log of the cdf or, as a positive number, minus the log of the survival function;
+ * and the log density of the log odds. Outside the range it writes nothing. */
+mvb_status mvb_beta_tails(double a, double b, size_t n, mvb_column logit, double *log_tail,
+                          double *log_kernel);
+
+/* marginals.c */
+
+typedef struct mvb_marginals mvb_marginals;
+/* The last is for draws, which are kept strictly inside (0, 1). */
+typedef enum { MVB_LOG_ODDS, MVB_PROPORTIONS, MVB_INSIDE } mvb_scale;
+
+/* `shapes` has a row (a, b) for each beta. Its table takes as long as a hundred quantiles. */
+mvb_marginals *mvb_marginals_new(size_t dim, const double *shapes, int tabulated);
+/* Replaces n rows of normal scores by quantiles, except where the shapes are out of range. */
+mvb_status mvb_quantiles(const mvb_marginals *marginals, size_t n, mvb_scale scale, double *rows);
+void mvb_marginals_free(mvb_marginals *marginals);
+
+/* normals.c */
+
+#define MVB_NORMAL_BLOCK 128 /* rows that come from one stream */
+
+/* Rows first, ..., first + n - 1 for this key: independent normal variates times a square, lower
+ * triangular factor. `first` is a multiple of the block, and `dim` is below 2^26. */
+mvb_status mvb_normal_rows(size_t dim, const double *factor, const uint64_t key[4], size_t first,
+                           size_t n, double *out);
+
 /* cdf.c */
 
 #define MVB_CDF_MIN_WEIGHT 1e-3
@@ -153,6 +185,13 @@ enum { MVB_AN_DENSITY = 0, MVB_AN_CDF = 1, MVB_AN_MOMENTS = 2, MVB_AN_ROUGH = 4 
  * then count in neither. Moments add 20 numbers: the conditional means of the five log shares, then
  * of their products by rows. */
 mvb_status mvb_arnold_ng(const double shape[5], const double point[5], int what, double *out);
+
+/* arnold_ng_given.c */
+
+/* P(Y <= y | X = x), or with `upper` its complement, at point = (x, 1 - x, y, 1 - y), none
+ * negative. One of the third and fourth shapes may be 0. */
+mvb_status mvb_arnold_ng_given(const double shape[5], const double point[4], int upper,
+                               double *out);
 
 /* sampler.c */
 

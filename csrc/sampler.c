@@ -79,7 +79,7 @@ static uint64_t mix(uint64_t x) {
     return x ^ x >> 31;
 }
 
-static void seed(mvb_rng *rng, const uint64_t key[4], uint64_t block) {
+void mvb_seed(mvb_rng *rng, const uint64_t key[4], uint64_t block) {
     uint64_t counter = block * 4 * MVB_STREAMS;
     for (int i = 0; i < 4; i++)
         for (int lane = 0; lane < MVB_STREAMS; lane++)
@@ -185,7 +185,7 @@ mvb_status mvb_sample(const mvb_sampler *sampler, const uint64_t key[4], size_t 
     for (size_t done = 0; done < n; done += block) {
         size_t count = n - done < block ? n - done : block;
         mvb_rng rng;
-        seed(&rng, key, (first + done) / block);
+        mvb_seed(&rng, key, (first + done) / block);
         if (count >= few)
             across_draws(sampler, &rng, (int)count, sums, out + done * dim);
         else

@@ -68,6 +68,55 @@ class TestConformance:
         observed = np.histogram2d(*d.rvs(200_000, rng).T, (x, y))[0]
         assert stats.chisquare(observed.ravel(), expected.ravel()).pvalue > 1e-4
 
+    @pytest.mark.parametrize("index", [0, 1])
+    def test_conditionals_against_the_density(self, d, index, rng):
+        given, y = d.conditional(index, 0.3), np.array([0.1, 0.55, 0.9])
+
+        def density(y):
+            return d.pdf(*(0.3, y)[:: 1 - 2 * index]) / d.marginal(index).pdf(0.3)
+
+        def integral(power, high):
+            cuts = np.minimum([0, 0.3, 0.7, 1], high)
+            parts = integrate.tanhsinh(lambda y: y**power * density(y), cuts[:-1], cuts[1:])
+            return parts.integral.sum()
+
+        below = [integral(0, end) for end in y]
+        assert_allclose(given.pdf(y), density(y), rtol=1e-11)
+        assert_allclose([given.cdf(y), 1 - given.sf(y)], [below] * 2, atol=1e-9)
+        assert_allclose(given.ppf(below), y, atol=1e-8)
+        assert given.mean() == pytest.approx(integral(1, 1), abs=1e-9)
+        assert given.var() == pytest.approx(integral(2, 1) - given.mean() ** 2, abs=1e-9)
+        assert stats.kstest(given.rvs(150, rng), given.cdf).pvalue > 1e-4
+        assert_array_equal(given.cdf([-1, 0, 1, 2, np.nan]), [0, 0, 1, 1, np.nan])
+        assert_array_equal(given.ppf([-1, 0, 1, 2]), [np.nan, 0, 1, np.nan])
+        assert pickle.loads(pickle.dumps(given)) == given
+        several = d.conditional(index, [[0.3], [np.nan]])
+        assert_allclose(several.sf(y), [given.sf(y), y * np.nan], rtol=1e-12)
+        assert_allclose(several.std(), [[given.std()], [np.nan]], rtol=1e-12)
+        assert several.rvs((3, 2, 1), rng).shape == (3, 2, 1)
+
+    def test_rosenblatt(self, d, rng):
+        u = np.vstack([rng.random((20, 2)), [[1e-25, 0.5], [0.5, 1e-25]]])
+        points = d.inverse_rosenblatt(u)
+        assert_allclose(d.marginal(0).cdf(points[:, 0]), u[:, 0], rtol=1e-9)
+        assert_allclose(d.conditional(0, points[:, 0]).cdf(points[:, 1]), u[:, 1], rtol=1e-8)
+        assert_allclose(d.rosenblatt(points, workers=2), u, rtol=1e-8)
+        assert_array_equal(d.inverse_rosenblatt([[0, 0], [1, 1]]), [[0, 0], [1, 1]])
+        for method in (d.rosenblatt, d.inverse_rosenblatt):
+            assert np.isnan(method([[np.nan, 0.5], [0.5, np.nan]])).all()
+            assert method(np.empty((0, 3, 2))).shape == (0, 3, 2)
+            with pytest.raises(ValueError, match=r"in \[0, 1\], got 30"):
+                method([0.5, 30])
+
+    def test_designs(self, d):
+        draws = d.rvs(256, stats.qmc.Sobol(2, rng=1))
+        assert_allclose(draws.mean(axis=0), d.mean(), atol=1.5e-3)  # a tenth of the usual error
+        square = d.rvs((4, 5), rng=stats.qmc.LatinHypercube(2, rng=1))
+        assert sorted(np.floor(20 * d.marginal(0).cdf(square[..., 0])).flat) == list(range(20))
+        assert d.rvs(2, stats.qmc.Sobol(2, scramble=False)).min() > 0
+        with pytest.raises(ValueError, match="must have d=2"):
+            d.rvs(4, stats.qmc.Sobol(3))
+
     def test_fit_recovers_the_parameters(self, d, rng):
         data = d.rvs(400 if isinstance(d, ArnoldNg) else 6000, rng)
         fit, truth = type(d).fit(data), list(d.__mvbeta_traits__().parameters.values())

@@ -9,9 +9,9 @@ import sys
 from mvbeta import families
 from mvbeta._arguments._counts import cell_counts
 from mvbeta._compare import Comparison, compare
+from mvbeta._conditional import BivariateConditional, Conditional
 from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_pdf
 from mvbeta._dirichlet._bivariate import BivariateBeta
-from mvbeta._dirichlet._conditional import BivariateConditional, Conditional
 from mvbeta._dirichlet._monte_carlo import Estimate
 from mvbeta._dirichlet._multivariate import MultivariateBeta
 from mvbeta._dirichlet._priors._posterior import Posterior
@@ -23,7 +23,7 @@ from mvbeta._fitting._results import GoodnessOfFit, MomentFit
 from mvbeta._numerics._simd import SimdInfo, simd_info
 from mvbeta._types import Interval
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["AccuracyWarning", "BivariateBeta", "MultivariateBeta", "compare", "families"]
 __all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts", "simd_info"]
 # What methods return, for annotations.

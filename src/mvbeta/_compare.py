@@ -98,7 +98,7 @@ class Comparison(Stored):
         return _summaries.pandas().DataFrame(rows, columns=columns).set_index("family")
 
     def plot(self) -> Any:
-        """Draw each fit over the data, the best first.
+        """Draw each fit over the data, the best first. Beyond k = 2, they share a grid of pairs.
 
         Returns
         -------
@@ -158,10 +158,11 @@ def compare(
 
     Parameters
     ----------
-    data : array_like of shape (n, 2), data frame, or dict or tuple of columns
+    data : array_like of shape (n, k), data frame, or dict or tuple of columns
+        Beyond two columns, only the families that have a likelihood there take part.
     weights : array_like of shape (n,), optional
         How many observations each row stands for.
-    resolution : float or pair of floats, optional
+    resolution : float, or one for each column, optional
         The step to which the data were rounded. It is inferred if it is needed.
     nan_policy : {"raise", "omit"}
         What to do about rows with gaps.
@@ -184,11 +185,18 @@ def compare(
     ...
     """
     chosen = _chosen(families)
-    sample, second = _samples.for_fit(data, weights, 2, None, nan_policy)
+    sample, second = _samples.for_fit(data, weights, None, None, nan_policy)
     if second is not None:
         raise ValueError(f"weights must have one entry for each row of data, got {weights!r}")
+    dim, fits, notes = sample.values.shape[1], {}, {}
+    if dim > 2:
+        chosen = [MultivariateBeta if family is BivariateBeta else family for family in chosen]
+    for family in chosen:
+        if not family.__mvbeta_fits__(dim) and (families is not None or family is MultivariateBeta):
+            notes[family.__name__] = f"it has no likelihood for {dim} columns"
+    chosen = [family for family in chosen if family.__mvbeta_fits__(dim)]
     needed = any(family.__mvbeta_refuses__(sample) for family in chosen)
-    rounding, fits, notes = _steps.rounding(sample, resolution, needed), {}, {}
+    rounding = _steps.rounding(sample, resolution, needed)
     for family in counted(chosen, len(chosen), "families"):
         name = family.__name__
         with warnings.catch_warnings(record=True) as caught:

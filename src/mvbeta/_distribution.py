@@ -1,55 +1,47 @@
-"""The base of every distribution: shapes, support, NaN, boxes, derived moments, seeds and sizes.
+"""The base of every distribution: shapes, support, NaN, boxes, derived moments and conditionals.
 
 A family gives the formulas, which are the methods that raise NotImplementedError. It may replace
-any other private method with a faster path. Posteriors, predictives and conditionals take only the
-first class or two.
+any other private method with a faster path.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import (
-    Any,
-    ClassVar,
-    Generic,
-    Literal,
-    NamedTuple,
-    Self,
-    SupportsIndex,
-    TypeVar,
-)
+from functools import cached_property, partial
+from typing import Any, ClassVar, Literal, NamedTuple, Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
 from mvbeta._arguments import _resources, _samples, _steps, _values
+from mvbeta._conditional import BivariateConditional, Conditional
 from mvbeta._fitting._likelihood import Likelihood, findings
 from mvbeta._fitting._maxima import LikelihoodFit
+from mvbeta._given import limit_from_inside, scores_of
 from mvbeta._numerics import (
     DIFFERENCE,
     Beta,
     Optimum,
     Points,
     Progress,
+    Quantiles,
     Share,
-    from_log,
     inside_unit,
     light_masses,
     map_points,
+    rows_a_piece,
+    run_pieces,
 )
-from mvbeta._storage import Stored
-from mvbeta._types import MASSES, Array, Columns, Data, NanPolicy, Seed, Size, Traits, Values
+from mvbeta._sections import PairSection, upper_quadrant
+from mvbeta._types import MASSES, Array, Columns, Data, Engine, NanPolicy, Traits, Values
+from mvbeta._variate import Continuous
 
 _PIECE = 2**16
 _LIGHT_BOX = 1e-4  # the corners' cdf, which is right in absolute terms, gives it few digits
-_NEAR_EDGE = (1e-40, 1e-80)  # the density at these two distances shows where it is heading
-_LEVEL = 1e-7  # a change in the log density between them that counts as none
 
-Topic = Literal["density", "cdf", "moments"]
-Draws = TypeVar("Draws")
+Topic = Literal["density", "cdf", "moments", "transform"]
 
 
 class Range(NamedTuple):
@@ -68,197 +60,6 @@ def warn_outside(ranges: Sequence[Range]) -> None:
         _core.report(_core.OUT_OF_RANGE, assured)
 
 
-class Variate(Stored, Generic[Draws]):
-    """Anything that has draws and moments."""
-
-    def _draws(self, shape: tuple[int, ...], generator: Any, workers: int) -> Draws:
-        raise NotImplementedError
-
-    def rvs(
-        self,
-        size: Size = 1,
-        random_state: Seed = None,
-        *,
-        rng: Seed = None,
-        workers: SupportsIndex = 1,
-    ) -> Draws:
-        """Exact, independent random draws.
-
-        Parameters
-        ----------
-        size : int, tuple or None
-            The leading shape of the result; None gives one draw. A conditional broadcasts it with
-            the shape of its `value`.
-        random_state, rng : None, int, SeedSequence, Generator or RandomState
-            The source of randomness, under either name. A generator is advanced.
-        workers : int
-            The most threads to use, or -1 for every core. The draws do not depend on it.
-
-        Returns
-        -------
-        ndarray of shape (*size, k)
-            Proportions are strictly inside (0, 1). The conditional of a pair has no last axis.
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([4, 2, 1, 3]).rvs((5, 3), random_state=0).shape
-        (5, 3, 2)
-        """
-        generator = _values.as_generator(random_state, rng)
-        return self._draws(_values.as_shape(size), generator, _resources.as_workers(workers))
-
-    def mean(self) -> Array:
-        """The mean of each component.
-
-        Returns
-        -------
-        ndarray of shape (k,)
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([4, 2, 1, 3]).mean()
-        array([0.6, 0.5])
-        """
-        raise NotImplementedError
-
-    def cov(self) -> Array:
-        """The covariance matrix.
-
-        Returns
-        -------
-        ndarray of shape (k, k)
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([4, 2, 1, 3]).cov().round(4)
-        array([[0.0218, 0.0091],
-               [0.0091, 0.0227]])
-        """
-        raise NotImplementedError
-
-    def var(self) -> Array:
-        """The variance of each component.
-
-        Returns
-        -------
-        ndarray of shape (k,)
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([4, 2, 1, 3]).var().round(4)
-        array([0.0218, 0.0227])
-        """
-        return np.diagonal(self.cov(), axis1=-2, axis2=-1).copy()
-
-    def std(self) -> Array:
-        """The standard deviation of each component.
-
-        Returns
-        -------
-        ndarray of shape (k,)
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([4, 2, 1, 3]).std().round(4)
-        array([0.1477, 0.1508])
-        """
-        return np.sqrt(self.var())
-
-
-class Joint(Variate[Draws]):
-    """Several variables, with a correlation."""
-
-    @property
-    def dim(self) -> int:
-        """The number of variables, k."""
-        return 2
-
-    def corr(self) -> Array:
-        """The Pearson correlation matrix.
-
-        Returns
-        -------
-        ndarray of shape (k, k)
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([4, 2, 1, 3]).corr().round(4)
-        array([[1.    , 0.4082],
-               [0.4082, 1.    ]])
-        """
-        return np.where(np.eye(2, dtype=bool), 1.0, self.cov() / self.std().prod())
-
-
-class Continuous(Joint[Array]):
-    """Several proportions, with a density."""
-
-    def _log_density(self, columns: Columns, workers: int) -> Array:
-        raise NotImplementedError
-
-    def _density(
-        self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: SupportsIndex
-    ) -> Values:
-        logs = self._log_density(
-            _values.as_columns(x, y, self.dim), _resources.as_workers(workers)
-        )[()]
-        return logs if log else from_log(logs)
-
-    def pdf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
-    ) -> Values:
-        """The density. For more than three variables, use `pdf_estimate`.
-
-        Parameters
-        ----------
-        x, y : array_like
-            Either points of shape (..., k) or, for k = 2, two coordinates that broadcast.
-        workers : int
-            Threads to use, or -1 for every core. The result does not depend on it.
-
-        Returns
-        -------
-        ndarray of shape (...), or a NumPy scalar for one point
-            It is 0 outside the unit cube, and the limit from inside on its surface.
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([1, 1, 1, 1]).pdf([[0.5, 0.5], [0.1, 0.5]]).round(6)
-        array([3. , 0.6])
-        """
-        return self._density(x, y, False, workers)
-
-    def logpdf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
-    ) -> Values:
-        """The log density, accurate also where `pdf` underflows.
-
-        Parameters
-        ----------
-        x, y : array_like
-            Either points of shape (..., k) or, for k = 2, two coordinates that broadcast.
-        workers : int
-            Threads to use, or -1 for every core. The result does not depend on it.
-
-        Returns
-        -------
-        ndarray of shape (...), or a NumPy scalar for one point
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> print(f"{BivariateBeta([1, 1, 1, 1]).logpdf(1e-300, 0.5):.4f}")
-        -688.9838
-        """
-        return self._density(x, y, True, workers)
-
-
 class Distribution(Continuous):
     """A distribution of proportions: the base of `MultivariateBeta` and of all the families.
 
@@ -272,6 +73,7 @@ class Distribution(Continuous):
     """
 
     _betas: Sequence[Beta]  # the marginals, or the betas that they are transformed from
+    _fixed_dim: ClassVar[int | None] = 2
     _has_density = True
     _plot_detail = 80
     _piece = _PIECE  # points that a thread takes at a time
@@ -322,8 +124,26 @@ class Distribution(Continuous):
     def _check(self, topic: Topic) -> None:
         warn_outside(self._ranges(topic))
 
+    def _marginal_tails(self, index: int, x: Share) -> Share:
+        return self._betas[index].cdf(x)
+
     def _marginal_cdf(self, index: int, x: Array) -> Array:
-        return self._betas[index].cdf(Share.of(x)).value
+        return self._marginal_tails(index, Share.of(x)).value
+
+    @cached_property
+    def _each_quantile(self) -> list[Quantiles]:
+        return [Quantiles([beta]) for beta in self._betas]
+
+    def _marginal_logit(self, index: int, score: Array) -> Array:
+        """The log odds of a marginal's quantile."""
+        return self._each_quantile[index].log_odds(score)
+
+    def _given(self, index: Any) -> Any:
+        """The formulas of a conditional: a `Given`, which for a pair is a `Section`."""
+        return PairSection(self, index)
+
+    def _as_given(self, index: Any) -> Any:
+        return _values.as_component(index, self.dim)
 
     def _map(self, formula: Callable[[Array, Array], Array], pair: Columns, workers: int) -> Array:
         def fill(x: Array, y: Array, out: Array) -> int:
@@ -347,26 +167,41 @@ class Distribution(Continuous):
 
     def _logpdf_on_edge(self, x: Share, y: Share) -> Array:
         """The limit from inside the square."""
-        near, nearer = (
-            self._logpdf(*(Share(*np.where(np.equal(share, 0), gap, share)) for share in (x, y)))
-            for gap in _NEAR_EDGE
-        )
-        trend = np.where(nearer == near, 0, nearer - near)
-        return np.where(abs(trend) < _LEVEL, nearer, np.sign(trend) * np.inf)
+        return limit_from_inside(self._logpdf, x, y)
 
     def _below(self, pair: Columns, workers: int) -> Array:
         def anywhere(x: Array, y: Array) -> Array:
             x, y = np.clip(x, 0, 1), np.clip(y, 0, 1)
-            u, v = self._marginal_cdf(0, x), self._marginal_cdf(1, y)
-            out, inside = np.minimum(u, v), (np.minimum(x, y) > 0) & (np.maximum(x, y) < 1)
+            out = np.minimum(self._marginal_cdf(0, x), self._marginal_cdf(1, y))
+            inside = (np.minimum(x, y) > 0) & (np.maximum(x, y) < 1)
             found = self._cdf(Share.of(x[inside]), Share.of(y[inside]))
-            out[inside] = np.clip(found, np.maximum(u + v - 1, 0)[inside], out[inside])
+            out[inside] = np.clip(found, 0, out[inside])
             return out
 
         return self._map(anywhere, pair, workers)
 
     def _above(self, pair: Columns, workers: int) -> Array:
-        return self._boxes(_values.as_boxes(np.ones((2,)), np.stack(pair, axis=-1)), workers)
+        def anywhere(x: Array, y: Array) -> Array:
+            first, second = Share.of(np.clip(x, 0, 1)), Share.of(np.clip(y, 0, 1))
+            u, v = self._marginal_tails(0, first), self._marginal_tails(1, second)
+            out, inside = np.minimum(u.rest, v.rest), np.min([*u, *v], axis=0) > 0
+            found = self._sf(*(share.at(inside) for share in (first, second, u, v)))
+            out[inside] = np.clip(found, 0, out[inside])
+            return out
+
+        return self._map(anywhere, pair, workers)
+
+    def _sf(self, x: Share, y: Share, u: Share, v: Share) -> Array:
+        """Strictly inside the square, where the marginal cdfs are u and v."""
+        out = np.minimum(u.rest, v.rest)
+        heavy = out > _LIGHT_BOX
+        out[heavy] = (u.rest - v.value)[heavy] + self._cdf(x.at(heavy), y.at(heavy))
+        for index, (own, other, chosen) in enumerate(
+            [(u, y, u.rest <= v.rest), (v, x, u.rest > v.rest)]
+        ):
+            if (light := ~(out > _LIGHT_BOX) & chosen).any():
+                out[light] = upper_quadrant(self._given(index), own.at(light), other.at(light))
+        return out
 
     def _boxes(self, limits: Array, workers: int) -> Array:
         corners = self._below(
@@ -391,6 +226,112 @@ class Distribution(Continuous):
                 raise ValueError(f"cannot draw from {self!r}: its shapes are too near 0")
         return out.reshape(*shape, 2)
 
+    def _to_uniforms(self, rows: Array) -> None:
+        """The Rosenblatt transform of rows in the closed cube, in place."""
+        rows[:, 1] = self._given(0).probability(*rows.T, False, 1)
+        rows[:, 0] = self._marginal_cdf(0, rows[:, 0])
+
+    def _from_uniforms(self, rows: Array, scale: int) -> None:
+        """Its inverse, on `_core`'s scale PROPORTIONS or INSIDE."""
+        x = Share.from_logit(self._marginal_logit(0, scores_of(rows[:, 0])))
+        found = np.column_stack([x.value, self._given(0).quantile(x, rows[:, 1])])
+        rows[:] = inside_unit(found) if scale == _core.INSIDE else found
+
+    def _transformed(self, rows: Array, formula: Callable[[Array], None], workers: int) -> Array:
+        def task(first: int, last: int) -> int:
+            part = rows[first:last]
+            gaps = np.isnan(part).any(axis=1) if np.isnan(part.sum()) else slice(0)
+            part[gaps] = 0.5
+            with np.errstate(all="ignore"):
+                formula(part)
+            part[gaps] = np.nan
+            return 0
+
+        run_pieces(task, len(rows), min(self._piece, rows_a_piece(self.dim)), workers)
+        return rows
+
+    def _designed(self, shape: tuple[int, ...], engine: Engine, workers: int) -> Array:
+        self._check("transform")
+        rows = _resources.design(engine, shape, self.dim)
+        formula = partial(self._from_uniforms, scale=_core.INSIDE)
+        return self._transformed(rows, formula, workers).reshape(*shape, self.dim)
+
+    def _in_cube(
+        self, points: ArrayLike, name: str, formula: Callable[[Array], None], workers: SupportsIndex
+    ) -> Array:
+        self._check("transform")
+        out = np.array(_values.as_points(points, self.dim, name), dtype=float, order="C")
+        _values.require_unit(out, name, "numbers")
+        self._transformed(out.reshape(-1, self.dim), formula, _resources.as_workers(workers))
+        return out
+
+    def rosenblatt(self, points: ArrayLike, *, workers: SupportsIndex = 1) -> Array:
+        """Turn draws into independent uniforms: each component's cdf, given those before it.
+
+        Parameters
+        ----------
+        points : array_like of shape (..., k)
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of the same shape
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([1, 1, 1, 1]).rosenblatt([0.5, 0.25]).round(6)
+        array([0.5  , 0.125])
+        """
+        return self._in_cube(points, "points", self._to_uniforms, workers)
+
+    def inverse_rosenblatt(self, u: ArrayLike, *, workers: SupportsIndex = 1) -> Array:
+        """Turn independent uniforms into draws, component 0 first. It keeps a design's evenness.
+
+        Parameters
+        ----------
+        u : array_like of shape (..., k)
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of the same shape
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([1, 1, 1, 1]).inverse_rosenblatt([0.5, 0.125]).round(6)
+        array([0.5 , 0.25])
+        """
+        return self._in_cube(u, "u", partial(self._from_uniforms, scale=_core.PROPORTIONS), workers)
+
+    def conditional(self, index: SupportsIndex | Sequence[SupportsIndex], value: ArrayLike) -> Any:
+        """The other components, given ``X[index] = value``.
+
+        Parameters
+        ----------
+        index : int
+            A `GaussianCopula` also takes a list; `value` then has those on its last axis.
+        value : float or array_like
+            Its shape comes first in every result.
+
+        Returns
+        -------
+        Conditional or BivariateConditional
+            It has `mean`, `var`, `std`, `cov` and `rvs`. If one component is left it is univariate,
+            and also has `pdf`, `logpdf`, `cdf`, `sf` and `ppf`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([3, 1, 1, 3]).conditional(0, [0.2, 0.8]).mean()
+        array([0.35, 0.65])
+        """
+        alone = np.size(self._as_given(index)) == self.dim - 1
+        return (BivariateConditional if alone else Conditional)(self, index, value)
+
     def cdf(
         self,
         x: ArrayLike,
@@ -399,13 +340,16 @@ class Distribution(Continuous):
         lower_limit: ArrayLike | None = None,
         workers: SupportsIndex = 1,
     ) -> Values:
-        """P(X <= x, Y <= y), or the probability of a box. Beyond k = 2, use `cdf_estimate`.
+        """P(X <= x, Y <= y), or the probability of a box.
+
+        Beyond k = 2, a `GaussianCopula` gives it to about 1e-5, and a `MultivariateBeta` has
+        `cdf_estimate` instead.
 
         Parameters
         ----------
         x, y : array_like
-            Either points of shape (..., 2), or two coordinates that broadcast.
-        lower_limit : array_like of shape (..., 2), optional
+            Either points of shape (..., k) or, for k = 2, two coordinates that broadcast.
+        lower_limit : array_like of shape (..., k), optional
             The corner of a box that runs from there to the point. An empty box has probability 0.
         workers : int
             Threads to use, or -1 for every core. The result does not depend on it.
@@ -422,18 +366,18 @@ class Distribution(Continuous):
         0.250000 0.500000
         """
         self._check("cdf")
-        pair, threads = _values.as_columns(x, y), _resources.as_workers(workers)
+        pair, threads = _values.as_columns(x, y, self.dim), _resources.as_workers(workers)
         if lower_limit is None:
             return self._below(pair, threads)[()]
         return self._boxes(_values.as_boxes(np.stack(pair, axis=-1), lower_limit, x), threads)[()]
 
     def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Values:
-        """P(X > x, Y > y), which is not 1 - cdf. It is for k = 2.
+        """P(X > x, Y > y), which is not 1 - cdf. Beyond k = 2 it is as `cdf`.
 
         Parameters
         ----------
         x, y : array_like
-            Either points of shape (..., 2), or two coordinates that broadcast.
+            Either points of shape (..., k) or, for k = 2, two coordinates that broadcast.
         workers : int
             Threads to use, or -1 for every core. The result does not depend on it.
 
@@ -448,7 +392,7 @@ class Distribution(Continuous):
         0.250000
         """
         self._check("cdf")
-        return self._above(_values.as_columns(x, y), _resources.as_workers(workers))[()]
+        return self._above(_values.as_columns(x, y, self.dim), _resources.as_workers(workers))[()]
 
     def mean(self) -> Array:
         return np.array([beta.mean for beta in self._betas])
@@ -460,19 +404,20 @@ class Distribution(Continuous):
         return np.array([beta.std for beta in self._betas])
 
     @cached_property
-    def _known_correlation(self) -> float:
+    def _correlations(self) -> Array:
         with np.errstate(all="ignore"):
             corr = self._correlation()
         if not math.isfinite(corr):
             raise ValueError(f"cannot find the correlation of {self!r}: its shapes are too extreme")
-        return min(max(corr, -1), 1)
+        return np.where(np.eye(2, dtype=bool), 1.0, min(max(corr, -1), 1))
 
     def cov(self) -> Array:
-        return np.where(np.eye(2, dtype=bool), self.var(), self.corr() * self.std().prod())
+        std = self.std()
+        return np.where(np.eye(self.dim, dtype=bool), self.var(), self.corr() * np.outer(std, std))
 
     def corr(self) -> Array:
         self._check("moments")
-        return np.where(np.eye(2, dtype=bool), 1.0, self._known_correlation)
+        return self._correlations.copy()
 
     def marginal(self, index: SupportsIndex) -> Any:
         """The distribution of one component.
@@ -543,16 +488,17 @@ class Distribution(Continuous):
         resolution: ArrayLike | None = None,
         nan_policy: NanPolicy = "raise",
     ) -> LikelihoodFit[Self]:
-        """Fit rows of paired proportions by maximum likelihood.
+        """Fit rows of proportions by maximum likelihood.
 
         Parameters
         ----------
         data : array_like of shape (n, 2), data frame, or dict or tuple of columns
+            A `GaussianCopula` takes any number of columns.
         method : {"mle"}
             Or the second column, as in ``fit(frame.a, frame.b)``.
         weights : array_like of shape (n,), optional
             How many observations each row stands for.
-        resolution : float or pair of floats, optional
+        resolution : float, or one for each column, optional
             The step to which the data were rounded, such as 0.01. The likelihood is then that of
             the rounding boxes. It is inferred if rows at 0 or 1, or ties, rule out an exact one.
         nan_policy : {"raise", "omit"}
@@ -569,7 +515,7 @@ class Distribution(Continuous):
         >>> OlkinLiu.fit(OlkinLiu(2, 3, 6).rvs(5000, random_state=0)).params.round()
         array([2., 3., 6.])
         """
-        sample, chosen = _samples.for_fit(data, method, 2, weights, nan_policy)
+        sample, chosen = _samples.for_fit(data, method, cls._fixed_dim, weights, nan_policy)
         _values.as_method(chosen or "mle", ("mle",), cls.__name__)
         return cls.__mvbeta_fit__(
             sample, _steps.rounding(sample, resolution, cls.__mvbeta_refuses__(sample))
@@ -585,10 +531,12 @@ class Distribution(Continuous):
                 rounding.centres, sample.weights, rounding.widths, cls._singular_lines
             )
             dist, optimum = cls._maximise(data)
-        found = *findings(optimum, data.scale), sample.values, sample.weights, rounding.widths
-        return LikelihoodFit(
-            dist, *found, columns=sample.columns, omitted=sample.omitted, evident=rounding.evident
-        )
+        return LikelihoodFit.__mvbeta_of__(dist, findings(optimum, data.scale), sample, rounding)
+
+    @classmethod
+    def __mvbeta_fits__(cls, dim: int) -> bool:
+        """Whether it has a likelihood fit for so many columns."""
+        return dim == 2
 
     @classmethod
     def __mvbeta_refuses__(cls, sample: _samples.Sample) -> bool:

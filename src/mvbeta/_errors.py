@@ -4,8 +4,8 @@ import sys
 import warnings
 
 OTHER_FAMILIES = (
-    "mvbeta.families has constructions with other ranges and freely chosen marginals, "
-    "and mvbeta.compare(data) ranks them"
+    "mvbeta.families.GaussianCopula joins any betas, each with its own spread, and reaches other "
+    "correlations; mvbeta.compare(data) ranks the families"
 )
 
 

@@ -34,6 +34,14 @@ class Column(Protocol):
     def __array__(self) -> NDArray[Any]: ...
 
 
+class Engine(Protocol):
+    """A `scipy.stats.qmc.QMCEngine`."""
+
+    d: int
+
+    def random(self, n: int) -> Any: ...
+
+
 class Interval(NamedTuple):
     """Lower and upper limits."""
 

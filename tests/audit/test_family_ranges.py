@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 
 import mpmath as mp
 import numpy as np
@@ -13,7 +14,17 @@ from scipy import special
 from search import examples, log_error, log_uniform, sizes, uniform, weights, within
 
 from mvbeta import AccuracyWarning
-from mvbeta.families import FGM, ArnoldNg, GaussianCopula, LibbyNovick, OlkinLiu, Plackett, Sarmanov
+from mvbeta.families import (
+    FGM,
+    ArnoldNg,
+    GaussianCopula,
+    LibbyNovick,
+    OlkinLiu,
+    Plackett,
+    Sarmanov,
+    _hoeffding,
+)
+from mvbeta.families._normal import _orthants
 
 COUPLED = [Sarmanov, FGM, Plackett, GaussianCopula]
 each_family = pytest.mark.parametrize("family", COUPLED)
@@ -224,3 +235,11 @@ def test_draws_follow_the_cdf(family, data, seed):
     share = (draws[:, None] <= corners).all(axis=2).mean(axis=0)
     # By Hoeffding's inequality, chance passes this limit less than once in 1e8 comparisons.
     within("rvs in families: shares of 1500 draws", abs(share - np.clip(share, least, most)), 0.08)
+
+
+@examples(4)
+@given(members(GaussianCopula, marginals()))
+def test_the_hermite_series_against_hoeffdings_integral(dist):
+    copula = partial(_orthants.copula, dist.rho)
+    truth = _hoeffding.correlation(*dist._betas, copula, dist.rho > 0)
+    within("corr, GaussianCopula: Hoeffding's integral", abs(dist.corr()[0, 1] - truth), 1e-8)

@@ -16,8 +16,8 @@ from typing import SupportsIndex
 
 import numpy as np
 
-from mvbeta._arguments._values import as_integer
-from mvbeta._types import Array
+from mvbeta._arguments._values import as_integer, require_unit
+from mvbeta._types import Array, Engine
 
 _ALWAYS_FITS = 2**27  # bytes
 _PROCESS = Path("/proc/self")
@@ -53,6 +53,27 @@ def empty_draws(shape: tuple[int, ...], dim: int) -> Array:
     count = math.prod(shape)
     require_memory(count * dim, f"size={count}", "draw in batches")
     return np.empty((count, dim))
+
+
+def design(engine: Engine, shape: tuple[int, ...], dim: int) -> Array:
+    """The engine's next points, as rows strictly inside the cube.
+
+    They are asked for at once, because parts of a Latin hypercube do not make one.
+    """
+    if engine.d != dim:
+        raise ValueError(
+            f"the QMC engine must have d={dim}, one a component, but it has {engine.d}"
+        )
+    count = math.prod(shape)
+    require_memory(count * dim, f"size={count}", "draw in batches")
+    points = engine.random(count) if count else np.empty((0, dim))
+    if not type(engine).__module__.startswith("scipy."):  # another's engine may keep its array
+        points = np.array(points)
+    points = np.ascontiguousarray(points, float)
+    if points.shape != (count, dim):
+        raise ValueError(f"the QMC engine gave {len(points)} points, where size asks for {count}")
+    require_unit(points, "the points of the QMC engine", "uniforms")
+    return np.clip(points, 2.0**-53, 1 - 2.0**-53, out=points)
 
 
 def usable_memory() -> int:

@@ -11,6 +11,7 @@ from mvbeta._arguments._values import as_floats
 from mvbeta._types import Array, Names
 
 _ASYMMETRY = 1e-6  # relative; more than rounding would leave, even in float32
+_FEW = 8  # up to this many rows, plain floats are quicker than NumPy
 
 
 class Sample(NamedTuple):
@@ -177,21 +178,28 @@ def as_means(mean: ArrayLike, dim: int | None) -> Array:
     return means
 
 
-def _as_symmetric(matrix: ArrayLike, dim: int, name: str, labels: _labels.Labels) -> Array:
-    """In the order of `labels`, which are the mean's."""
+def _as_symmetric(
+    matrix: ArrayLike, dim: int, name: str, labels: _labels.Labels, owner: str = "mean"
+) -> Array:
+    """In the order of `labels`, which are the owner's."""
     array = as_floats(matrix, name)
     if array.shape != (dim, dim):
         raise ValueError(
-            f"{name} must be a {dim} x {dim} matrix to go with mean, but its shape is {array.shape}"
+            f"{name} must be a {dim} x {dim} matrix to go with {owner}, "
+            f"but its shape is {array.shape}"
         )
     if not isinstance(matrix, np.ndarray | list):
         own = _labels.of_matrix(matrix)
         array = array[
             :, _labels.order(_labels.along(matrix, -1), own, f"the columns of {name}", "its rows")
         ]
-        order = _labels.order(own, labels, name, "mean")
+        order = _labels.order(own, labels, name, owner)
         array = array[order][:, order]
-    rows = array.tolist()  # for a small matrix, plain floats are far quicker than NumPy
+    if dim > _FEW and np.isfinite(array).all():
+        root = np.sqrt(abs(array.diagonal()))
+        if (abs(array - array.T) <= _ASYMMETRY * np.outer(root, root)).all():
+            return array
+    rows = array.tolist()
     for i, row in enumerate(rows):
         for j, value in enumerate(row):
             if value - value != 0:
@@ -204,24 +212,38 @@ def _as_symmetric(matrix: ArrayLike, dim: int, name: str, labels: _labels.Labels
     return array
 
 
-def as_correlations(corr: ArrayLike, dim: int, labels: _labels.Labels = None) -> Array:
-    """A correlation matrix; one number stands for every pair."""
-    array = as_floats(corr, "corr")
-    if array.ndim == 0:
-        array = np.where(np.eye(dim, dtype=bool), 1.0, array)
-    array = _as_symmetric(array if np.ndim(corr) == 0 else corr, dim, "corr", labels)
-    i = int(np.argmax(abs(np.diag(array) - 1)))
-    if abs(array[i, i] - 1) > _ASYMMETRY:
-        raise ValueError(
-            f"corr must have ones on its diagonal, but corr[{i}, {i}] is {array[i, i]}; "
-            "for a covariance matrix use fit_moments"
-        )
-    array = np.where(abs(array) < 1 + _ASYMMETRY, np.clip(array, -1, 1), array)
-    return np.where(np.eye(dim, dtype=bool), 1.0, (array + array.T) / 2)
+def as_correlations(
+    corr: ArrayLike,
+    dim: int,
+    labels: _labels.Labels = None,
+    name: str = "corr",
+    owner: str = "mean",
+) -> Array:
+    """A correlation matrix, whose entries may yet be out of range. One number is for every pair."""
+    array = as_floats(corr, name)
+    if array.ndim == 0 and abs(array) <= 1:
+        array = np.full((dim, dim), array)
+    else:
+        if array.ndim == 0:
+            corr = np.where(np.eye(dim, dtype=bool), 1.0, array)
+        array = _as_symmetric(corr, dim, name, labels, owner)
+        for i, value in enumerate(array.diagonal().tolist()):
+            if abs(value - 1) > _ASYMMETRY:
+                raise ValueError(
+                    f"{name} must have ones on its diagonal, but {name}[{i}, {i}] is {value}; "
+                    f"for a covariance matrix use {'fit' if owner == 'mean' else 'from'}_moments"
+                )
+        array = (array + array.T) / 2
+        if (size := abs(array)).max() > 1:
+            array = np.where(size < 1 + _ASYMMETRY, np.clip(array, -1, 1), array)
+    array.flat[:: dim + 1] = 1
+    return array
 
 
-def as_covariances(cov: ArrayLike, means: Array, labels: _labels.Labels = None) -> Array:
-    """A covariance matrix that proportions with these means could have, pair by pair."""
+def as_covariances(
+    cov: ArrayLike, means: Array, labels: _labels.Labels = None, any_size: bool = False
+) -> Array:
+    """A matrix that proportions with these means could have: pair by pair, or by its diagonal."""
     array = _as_symmetric(cov, len(means), "cov", labels)
     rows = array.tolist()
     for i, mean in enumerate(means.tolist()):
@@ -231,7 +253,7 @@ def as_covariances(cov: ArrayLike, means: Array, labels: _labels.Labels = None) 
                 f"{rows[i][i]:g}, but a beta distribution with mean {mean:g} has a variance above "
                 f"0 and below {mean * (1 - mean):g}"
             )
-        for j in range(i):
+        for j in range(0 if any_size else i):
             if abs(rows[i][j]) > (1 + _ASYMMETRY) * rows[i][i] ** 0.5 * rows[j][j] ** 0.5:
                 raise ValueError(
                     f"cov[{j}, {i}] is {rows[i][j]:g}, which is a correlation beyond 1 in size; "

@@ -34,13 +34,15 @@ class Rounding(NamedTuple):
 
 def rounding(sample: Sample, resolution: ArrayLike | None, needed: bool) -> Rounding:
     """The steps that were given or, if `needed`, those that the rows show."""
+    dim = sample.values.shape[1]
     if resolution is None and not needed:
         return Rounding(sample.values, None, None)
     if resolution is None:
         for i in np.flatnonzero((sample.used % 1 == 0).all(axis=0)).tolist():
             raise ValueError(
-                f"column {(sample.columns or (0, 1))[i]!r} of data holds only 0 and 1, so it looks "
-                "like outcomes and not proportions; for those, see cell_counts and fit_counts"
+                f"column {(sample.columns or range(dim))[i]!r} of data holds only 0 and 1, "
+                "so it looks like outcomes and not proportions; for those, see cell_counts "
+                "and fit_counts"
             )
         sizes, evident = zip(
             *(step_of(column, sample.epsilon) for column in sample.used.T), strict=True
@@ -48,7 +50,9 @@ def rounding(sample: Sample, resolution: ArrayLike | None, needed: bool) -> Roun
         widths = np.array(sizes)
     else:
         widths, evident = (
-            _as_resolution(resolution, None if sample.columns is None else list(sample.columns)),
+            _as_resolution(
+                resolution, dim, None if sample.columns is None else list(sample.columns)
+            ),
             None,
         )
     centres = sample.values.copy()
@@ -59,21 +63,21 @@ def rounding(sample: Sample, resolution: ArrayLike | None, needed: bool) -> Roun
     return Rounding(centres, widths, evident)
 
 
-def _as_resolution(resolution: ArrayLike, columns: _labels.Labels) -> Array:
+def _as_resolution(resolution: ArrayLike, dim: int, columns: _labels.Labels) -> Array:
     """The width of the rounding boxes along each axis."""
     widths = as_floats(resolution, "resolution")
-    if widths.shape not in ((), (2,)) or not ((widths >= FINEST) & (widths <= COARSEST)).all():
+    if widths.shape not in ((), (dim,)) or not ((widths >= FINEST) & (widths <= COARSEST)).all():
         raise ValueError(
-            "resolution must be one or two steps between 1e-10 and 0.5, like 0.01 for whole "
-            f"percents; got {resolution!r}"
+            "resolution must be one step, or one for each column, between 1e-10 and 0.5, like 0.01 "
+            f"for whole percents; got {resolution!r}"
         )
     order = _labels.order(_labels.along(resolution, 0), columns, "resolution", "data")
-    return np.broadcast_to(widths, 2)[order].copy()
+    return np.broadcast_to(widths, dim)[order].copy()
 
 
 def on_lines(sample: Array, epsilon: float) -> list[bool]:
-    """Whether any row is on an edge, on x = y, and on x + y = 1."""
-    low, high = np.sort(sample, axis=1).T
+    """Whether any row is on an edge and, for pairs, on x = y and on x + y = 1."""
+    low, high = sample.min(axis=1), sample.max(axis=1)
     return [
         bool(((low == 0) | (high == 1)).any()),
         bool((high - low <= epsilon * np.minimum(low, 1 - low)).any()),

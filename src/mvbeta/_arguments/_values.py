@@ -3,6 +3,7 @@
 import math
 import operator
 import reprlib
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, SupportsIndex
@@ -91,6 +92,14 @@ def as_component(index: Any, dim: int) -> int:
     return number % dim
 
 
+def as_components(index: Any, dim: int) -> list[int]:
+    """The indexes of one or more different components."""
+    chosen = [as_component(i, dim) for i in (index if np.iterable(index) else [index])]
+    if not chosen or len(set(chosen)) < len(chosen):
+        raise ValueError(f"index must name one or more different components, got {index!r}")
+    return chosen
+
+
 def as_order(order: Sequence[SupportsIndex], dim: int) -> list[int]:
     """The power of each component in a mixed moment."""
     if np.array(order).shape != (dim,):
@@ -110,6 +119,13 @@ def as_points(points: ArrayLike, dim: int, name: str = "points") -> NDArray[Any]
             f"but its shape is {array.shape}{hint}"
         )
     return array
+
+
+def require_unit(array: NDArray[Any], name: str, what: str) -> None:
+    """Refuse numbers outside [0, 1]. NaN passes."""
+    if array.size and not (array.min() >= 0 and array.max() <= 1):
+        for outside in array[(array < 0) | (array > 1)][:1]:
+            raise ValueError(f"{name} must be {what} in [0, 1], got {outside}")
 
 
 def broadcast(**named: NDArray[Any]) -> list[NDArray[Any]]:
@@ -143,8 +159,8 @@ def as_columns(x: ArrayLike, y: ArrayLike | None, dim: int = 2) -> list[NDArray[
 
 
 def as_boxes(upper: NDArray[Any], lower_limit: ArrayLike, given: Any = None) -> Array:
-    """Boxes below the points, with a last axis (x0, x1, y0, y1). `given` has the labels."""
-    lower = as_points(lower_limit, 2, "lower_limit")
+    """Boxes below the points, with a last axis (x0, x1, y0, y1, ...). `given` has the labels."""
+    lower = as_points(lower_limit, dim := upper.shape[-1], "lower_limit")
     if np.ndim(given) == upper.ndim:
         upper, lower = _labels.aligned(
             [upper, lower], [given, lower_limit], ["points", "lower_limit"]
@@ -156,7 +172,7 @@ def as_boxes(upper: NDArray[Any], lower_limit: ArrayLike, given: Any = None) -> 
             )
         ]
     upper, lower = broadcast(points=upper, lower_limit=lower)
-    return np.stack([lower, upper], axis=-1).astype(np.float64).reshape(*upper.shape[:-1], 4)
+    return np.stack([lower, upper], axis=-1).astype(np.float64).reshape(*upper.shape[:-1], 2 * dim)
 
 
 def as_shape(size: Size) -> tuple[int, ...]:
@@ -168,15 +184,22 @@ def as_shape(size: Size) -> tuple[int, ...]:
     return tuple(as_integer(length, "size") for length in size)
 
 
-def as_generator(random_state: Any, rng: Seed = None) -> Any:
-    """Something with NumPy's sampling methods. None is the global state, as in scipy.stats."""
+def is_engine(source: Any) -> bool:
+    """Whether it is from `scipy.stats.qmc`, which this does not import."""
+    return isinstance(source, getattr(sys.modules.get("scipy.stats.qmc"), "QMCEngine", ()))
+
+
+def as_source(random_state: Any, rng: Any = None) -> Any:
+    """A generator or a QMC engine. None is the global state, as in scipy.stats."""
     if rng is not None:
         if random_state is not None:
             raise TypeError("rng is another name for random_state; give only one of them")
         random_state = rng
     if random_state is None or random_state is np.random:
         return np.random
-    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+    if isinstance(random_state, np.random.Generator | np.random.RandomState) or is_engine(
+        random_state
+    ):
         return random_state
     try:
         return np.random.default_rng(random_state)
@@ -187,9 +210,16 @@ def as_generator(random_state: Any, rng: Seed = None) -> Any:
         ) from None
 
 
-def as_method(method: Any, allowed: tuple[str, ...], owner: str) -> str:
-    """The name of a fitting method, in lower case."""
+def as_generator(random_state: Any, rng: Seed = None) -> Any:
+    """Something with NumPy's sampling methods."""
+    if is_engine(source := as_source(random_state, rng)):
+        raise TypeError("only rvs takes a QMC engine as random_state; give a seed or a Generator")
+    return source
+
+
+def as_method(method: Any, allowed: tuple[str, ...], owner: str, name: str = "method") -> str:
+    """One of a few names, in lower case."""
     if not isinstance(method, str) or method.lower() not in allowed:
         choices = " or ".join(map(repr, allowed))
-        raise ValueError(f"method must be {choices} for {owner}, got {method!r}")
+        raise ValueError(f"{name} must be {choices} for {owner}, got {method!r}")
     return method.lower()

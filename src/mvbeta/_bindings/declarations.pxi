@@ -16,6 +16,13 @@ cdef extern from "mvbeta.h" nogil:
         MVB_OUT_OF_RANGE
         MVB_NO_MEMORY
         MVB_FEWEST_TILED
+        MVB_NORMAL_BLOCK
+    ctypedef enum mvb_scale:
+        MVB_LOG_ODDS
+        MVB_PROPORTIONS
+        MVB_INSIDE
+    const double MVB_QUANTILE_MIN_SHAPE
+    const double MVB_QUANTILE_MAX_SHAPE
     const double MVB_MIN_WEIGHT
     const double MVB_MAX_WEIGHT
     const double MVB_CDF_MIN_WEIGHT
@@ -40,6 +47,9 @@ cdef extern from "mvbeta.h" nogil:
     ctypedef struct mvb_sampler:
         pass
 
+    ctypedef struct mvb_marginals:
+        pass
+
     const char *mvb_available_simd(int i)
     void mvb_select_simd(int i)
 
@@ -61,6 +71,7 @@ cdef extern from "mvbeta.h" nogil:
     void mvb_beta_logpdf(double, double, size_t, mvb_column, double *)
     int mvb_beta_logcdf(double, double, size_t, mvb_column, double *)
     int mvb_arnold_ng(const double *, const double *, int, double *)
+    int mvb_arnold_ng_given(const double *, const double *, int, double *)
     int mvb_cdf(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_cdf_varying(const mvb_column *, size_t, mvb_column, mvb_column, double *)
     int mvb_conditional_cdf(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
@@ -73,6 +84,12 @@ cdef extern from "mvbeta.h" nogil:
     size_t mvb_sampler_block(const mvb_sampler *)
     int mvb_sample(const mvb_sampler *, const uint64_t *, size_t, size_t, double *)
     void mvb_sampler_free(mvb_sampler *)
+
+    int mvb_beta_tails(double, double, size_t, mvb_column, double *, double *)
+    mvb_marginals *mvb_marginals_new(size_t, const double *, int)
+    int mvb_quantiles(const mvb_marginals *, size_t, mvb_scale, double *)
+    void mvb_marginals_free(mvb_marginals *)
+    int mvb_normal_rows(size_t, const double *, const uint64_t *, size_t, size_t, double *)
 
     void mvb_correlation_range(const double *, double *)
     void mvb_table_from_correlation(const double *, double, double *)

@@ -20,6 +20,15 @@ def arnold_ng(const double[::1] shape, int what, const double[:, ::1] points, do
     return status
 
 
+def arnold_ng_given(const double[::1] shape, bint upper, const double[:, ::1] at, double[::1] out):
+    cdef int status = MVB_OK
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(at.shape[0]):
+            status |= mvb_arnold_ng_given(&shape[0], &at[i, 0], upper, &out[i])
+    return status
+
+
 def trivariate_logpdf(const double[::1] table, const double[::1] point):
     """The log density, the status, and the number of bivariate evaluations."""
     cdef double out

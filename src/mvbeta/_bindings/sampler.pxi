@@ -1,3 +1,10 @@
+cdef inline void key_words(const double[::1] key, uint64_t *words) noexcept:
+    """A key is the bits of four uniform variates."""
+    cdef int i
+    for i in range(4):
+        words[i] = <uint64_t>(key[i] * 9007199254740992.0)
+
+
 cdef class Sampler:
     """Draws for positive weights on the cells that are the rows of `bits`."""
 
@@ -15,11 +22,10 @@ cdef class Sampler:
         mvb_sampler_free(self.sampler)
 
     def fill(self, const double[::1] key, double[:, ::1] out, size_t first, size_t last):
-        """Fill these rows. The key is the bits of four uniform variates."""
+        """Fill these rows."""
         cdef uint64_t[4] words
-        cdef int status, i
-        for i in range(4):
-            words[i] = <uint64_t>(key[i] * 9007199254740992.0)
+        cdef int status
+        key_words(key, words)
         with nogil:
             status = mvb_sample(self.sampler, words, first, last - first, &out[first, 0])
         return status

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from mvbeta import _core
 from mvbeta._arguments import _counts, _labels, _resources, _samples, _values
+from mvbeta._conditional import BivariateConditional
 from mvbeta._dirichlet import _density, _mode
-from mvbeta._dirichlet._conditional import BivariateConditional
+from mvbeta._dirichlet._conditional import PairFaces
 from mvbeta._dirichlet._fits import _by_likelihood, _to_counts
 from mvbeta._dirichlet._multivariate import Either, MultivariateBeta, Options
 from mvbeta._dirichlet._priors import _integrals
@@ -23,7 +24,7 @@ from mvbeta._dirichlet._probability import ABOVE, BELOW, boxes, quadrant, report
 from mvbeta._fitting._likelihood import Likelihood, findings
 from mvbeta._fitting._maxima import CountFit, LikelihoodFit
 from mvbeta._fitting._results import MomentFit
-from mvbeta._numerics import DIFFERENCE, EXCESS, Optimum, Progress
+from mvbeta._numerics import DIFFERENCE, EXCESS, Optimum, Progress, inside_unit
 from mvbeta._types import Array, Column, Columns, Data, Traits, Values
 
 
@@ -48,6 +49,7 @@ class BivariateBeta(MultivariateBeta):
 
     _fixed_dim = 2
     _tabulated = False
+    _piece = 1024
     _singular_lines = (DIFFERENCE, EXCESS)
 
     @cached_property
@@ -115,7 +117,14 @@ class BivariateBeta(MultivariateBeta):
     def _spelled(self, show: Callable[[Any], str]) -> str:
         return super()._spelled(show) + (".tabulated()" if self._tabulated else "")
 
-    def conditional(self, index: SupportsIndex, value: ArrayLike) -> BivariateConditional[Self]:
+    def _given(self, index: int) -> PairFaces:
+        return PairFaces(self._alpha, self._bits, index, lambda: self._check("density"))
+
+    def _to_uniforms(self, rows: Array) -> None:
+        rows[:, 1] = self._given(0).probability(inside_unit(rows[:, 0]), rows[:, 1], False, 1)
+        rows[:, 0] = self._marginal_cdf(0, rows[:, 0])
+
+    def conditional(self, index: SupportsIndex, value: ArrayLike) -> BivariateConditional[Self]:  # type: ignore[override]
         return BivariateConditional(self, index, value)
 
     def entropy(self) -> np.float64:

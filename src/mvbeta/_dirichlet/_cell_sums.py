@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from mvbeta import _core
 from mvbeta._arguments import _cells, _resources, _values
 from mvbeta._dirichlet import _moments, _monte_carlo, _trivariate
+from mvbeta._dirichlet._conditional import NO_TRANSFORM, Faces
 from mvbeta._dirichlet._misfit import misfits
 from mvbeta._dirichlet._monte_carlo import Estimate
 from mvbeta._dirichlet._sampler import Sampler
@@ -163,13 +164,16 @@ class CellSums(Distribution):
                 f"use rvs or {'cdf' if self.dim == 2 else 'cdf_estimate'}, or the marginal of "
                 "fewer components"
             )
+        if topic == "transform" and self.dim > 2:
+            raise ValueError(NO_TRANSFORM)
         if topic == "cdf" and self.dim > 2:
             raise self._only_estimated("cdf", "cdf_estimate")
 
     def _only_estimated(self, what: str, method: str) -> ValueError:
         return ValueError(
             f"there is no deterministic {what} for k = {self.dim}; {method} gives an unbiased "
-            "estimate with its standard error"
+            f"estimate with its standard error, and mvbeta.families.GaussianCopula has a "
+            f"{what} at any k"
         )
 
     def _log_density(self, columns: Columns, workers: int) -> Array:
@@ -249,6 +253,9 @@ class CellSums(Distribution):
         True
         """
         return self._estimate(points, True, n, _values.as_generator(random_state, rng))
+
+    def _given(self, index: int) -> Faces:
+        return Faces(*self._used, index)
 
     @cached_property
     def _sampler(self) -> Sampler:

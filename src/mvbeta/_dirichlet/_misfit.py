@@ -61,4 +61,4 @@ def misfits(
         _unreachable_correlation(mean, cov, names),
     )
     found = [f"Warning: {flag}" for flag in flags if flag]
-    return [*found, f"{OTHER_FAMILIES}."] if found and len(mean) == 2 else found
+    return [*found, f"{OTHER_FAMILIES}."] if found else []

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _cells, _counts, _labels, _samples, _steps, _values
+from mvbeta._conditional import Conditional
 from mvbeta._dirichlet import _simultaneous
 from mvbeta._dirichlet._cell_sums import CellSums
-from mvbeta._dirichlet._conditional import Conditional
 from mvbeta._dirichlet._correlations import _matching
 from mvbeta._dirichlet._fits import _by_moments
 from mvbeta._fitting._maxima import LikelihoodFit
@@ -108,35 +108,12 @@ class MultivariateBeta(CellSums):
         >>> MultivariateBeta([1, 2, 3, 4, 5, 6, 7, 8]).marginal([0, 2])
         BivariateBeta([4.0, 7.0, 11.0, 14.0])
         """
-        given = list(index) if np.iterable(index) else [index]
-        chosen = [_values.as_component(i, self.dim) for i in given]
-        if not chosen or len(set(chosen)) < len(chosen):
-            raise ValueError(f"index must name one or more different components, got {index!r}")
+        chosen = _values.as_components(index, self.dim)
         if len(chosen) > 1:
             return MultivariateBeta._from_cells(*_cells.merge(self._alpha, self._bits[:, chosen]))
         return super().marginal(chosen[0])
 
-    def conditional(self, index: SupportsIndex, value: ArrayLike) -> Conditional[Self]:
-        """The other components, given ``X[index] = value``.
-
-        Parameters
-        ----------
-        index : int
-        value : float or array_like
-            Its shape comes first in every result.
-
-        Returns
-        -------
-        Conditional
-            It has `mean`, `var`, `std`, `cov` and `rvs`. For k = 2 it is univariate, and also has
-            `pdf`, `logpdf`, `cdf`, `sf` and `ppf`.
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> BivariateBeta([3, 1, 1, 3]).conditional(0, [0.2, 0.8]).mean()
-        array([0.35, 0.65])
-        """
+    def conditional(self, index: SupportsIndex, value: ArrayLike) -> Conditional[Self]:  # type: ignore[override]
         return Conditional(self, index, value)
 
     def update(self, counts: Weights) -> Self:

@@ -29,6 +29,7 @@ from mvbeta._types import Array
 Density = Callable[[Array, Points], Array]
 # The same with, for a Dirichlet vector, its log shares' conditional means and covariances.
 Moments = Callable[[Array, Points], tuple[Array, Array, Array]]
+Findings = tuple[bool, float, Array, Array]  # converged, loglik, cov_params and edge_slope
 
 _RUNAWAY = 1e4  # a fit that fails beyond this was on its way to a limit
 # Of a box's probability while searching. It moves an estimate by far less than its standard error.
@@ -191,7 +192,7 @@ class Likelihood:
         return best._replace(value=value(best.point) + (check.corrected - check.value))
 
 
-def findings(optimum: Optimum, scale: float = 1.0) -> tuple[bool, float, Array, Array]:
+def findings(optimum: Optimum, scale: float = 1.0) -> Findings:
     """The arguments of a result that follow its distribution. Warns unless converged."""
     if not optimum.converged:
         cause = ": it found no clear peak, so the data may not determine every parameter"

@@ -13,6 +13,7 @@ import scipy
 
 from mvbeta._arguments import _samples, _steps, _values
 from mvbeta._fitting import _summaries
+from mvbeta._fitting._likelihood import Findings
 from mvbeta._fitting._results import Fit, SampleFit
 from mvbeta._types import Array, D, Interval, component_names
 
@@ -138,7 +139,7 @@ class MaximumFit(Fit[D]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LikelihoodFit(SampleFit[D], MaximumFit[D]):
-    """A maximum-likelihood fit to paired proportions. Print it for a summary.
+    """A maximum-likelihood fit to rows of proportions. Print it for a summary.
 
     Attributes
     ----------
@@ -152,7 +153,7 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
         The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
     data, weights : ndarray or None
     resolution : ndarray or None
-        The two steps of the boxes, given or inferred; None for an exact likelihood.
+        The steps of the boxes, given or inferred; None for an exact likelihood.
     evident : tuple of bool, or None
         For inferred steps, whether each was evident or only the finest that the digits show.
     columns : tuple or None
@@ -173,6 +174,21 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
     resolution: Array | None = None
     evident: tuple[bool, ...] | None = field(default=None, kw_only=True, compare=False)
 
+    @classmethod
+    def __mvbeta_of__(
+        cls, dist: Any, found: Findings, sample: _samples.Sample, rounding: _steps.Rounding
+    ) -> LikelihoodFit:
+        """Put together."""
+        given = sample.values, sample.weights, rounding.widths
+        return cls(
+            dist,
+            *found,
+            *given,
+            columns=sample.columns,
+            omitted=sample.omitted,
+            evident=rounding.evident,
+        )
+
     @property
     def nobs(self) -> float:
         return len(self.data) if self.weights is None else float(self.weights.sum())
@@ -190,7 +206,7 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
         text = "Rows at 0 or 1, or ties, rule out an exact likelihood, so the resolution was "
         text += "inferred from the data."
         if not all(self.evident):
-            names = component_names(self.columns, 2)
+            names = component_names(self.columns, self.dist.dim)
             unsure = " and ".join(
                 n for n, sure in zip(names, self.evident, strict=True) if not sure
             )

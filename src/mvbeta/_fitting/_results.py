@@ -16,6 +16,7 @@ from mvbeta._storage import Stored
 from mvbeta._types import Array, D, Interval, Names, Seed, Traits
 
 _RESAMPLES = 1999
+_NAMED = 8  # more columns are not listed in a heading
 
 
 class GoodnessOfFit(NamedTuple):
@@ -108,8 +109,8 @@ class SampleFit(Fit[D]):
 
     def _source(self, count: float, unit: str) -> str:
         text = f" to {count:g} {unit}"
-        if self.columns and len(self.columns) == 2:
-            text += " of {} and {}".format(*self.columns)
+        if self.columns and len(self.columns) <= _NAMED:
+            text += f" of {', '.join(map(str, self.columns[:-1]))} and {self.columns[-1]}"
         return text + (f"\nRows left out for their gaps: {self.omitted}" if self.omitted else "")
 
     def _heaps(self) -> list[str]:

@@ -1,6 +1,6 @@
 """The beta distribution, on proportions that carry their complements.
 
-Every beta cdf and quantile in Python comes from here. SciPy's are used only where they are sound.
+SciPy's cdf and quantile are used only where they are sound. Draws take theirs from `_quantiles`.
 """
 
 import math
@@ -29,6 +29,7 @@ _NEARLY_GAMMA = 1e30  # a larger shape only rescales the variate, and betainc ma
 _LOST_IN_COMPLEMENT = 1e-3  # a smaller number loses over three digits in 1 - (1 - x)
 _LARGE = 1e5  # a larger shape magnifies the rounding of 1 - x beyond 1e-11
 _INVERTIBLE = 1e-3, 1e9  # the shapes at which betaincinv is quick
+_QUICK = 0.05, 1e5  # the shapes at which log odds and compiled tails cost no digits that matter
 _QUANTILE_ERROR = 1e-12  # relative, in the tail probability or else in the quantile
 
 
@@ -71,6 +72,11 @@ class Beta(NamedTuple):
         a, b = math.sqrt(self.a), math.sqrt(self.b)
         total = math.hypot(a, b)
         return a / total * (b / total) / math.hypot(total, 1)
+
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the C core has its quantiles and tails."""
+        return _core.QUANTILE_SHAPES[0] <= min(self) and max(self) <= _core.QUANTILE_SHAPES[1]
 
     @once_each
     def logpdf(self, x: Share) -> Array:
@@ -145,9 +151,34 @@ class Beta(NamedTuple):
         _core.report(status, "")
         return out
 
+    def _compiled_tails(self, logit: Array) -> tuple[Array, Array]:
+        """The log of the cdf, or minus that of the survival function; and the log kernel."""
+        out = np.empty((2, logit.size))
+        _core.report(_core.beta_tails(*self, np.ravel(logit), *out), "")
+        return out[0].reshape(logit.shape), out[1].reshape(logit.shape)
+
+    @once_each
+    def quick_cdf(self, x: Share) -> Share:
+        """The same as `cdf` to 12 digits, and at everyday shapes several times faster."""
+        if not _QUICK[0] <= min(self) <= max(self) <= _QUICK[1]:
+            return self.cdf(x)
+        log_tail = self._compiled_tails(x.logit)[0]
+        tail, other, low = np.exp(-abs(log_tail)), -np.expm1(-abs(log_tail)), log_tail < 0
+        return Share(np.where(low, tail, other), np.where(low, other, tail))
+
+    def at_logit(self, logit: Array) -> tuple[Array, Array]:
+        """The normal score and the log kernel, at log odds whose shares may underflow."""
+        if not self.is_compiled:
+            x = Share.from_logit(logit)
+            return self.normal_score(x), self.log_kernel(x)
+        log_tail, kernel = self._compiled_tails(logit)
+        return -np.sign(log_tail) * scipy.special.ndtri_exp(-abs(log_tail)), kernel
+
     @once_each
     def normal_score(self, x: Share) -> Array:
         """The standard normal quantile of the cdf, also where that underflows."""
+        if _QUICK[0] <= min(self) <= max(self) <= _QUICK[1]:
+            return self.at_logit(x.logit)[0]
         u = self.cdf(x)
         out = u.score
         for sign, beta, tail, at in zip((1, -1), (self, self.flipped), u, x, strict=True):

@@ -119,7 +119,7 @@ def _contours(dist: Model, ax: Any, style: Style) -> list[Any]:
     traits, drawn = dist.__mvbeta_traits__(), _Drawn.on(ax)
     draws, colour = dist.rvs(4 * traits.plot_detail**2, random_state=0), drawn.colour(style)
     if not traits.has_density:
-        ax.plot(*draws[np.argsort(draws[:, 0])[[0, -1]]].T, color=colour, linewidth=2)
+        ax.plot(*draws[np.argsort(draws[:, 0])].T, color=colour, linewidth=2)
         return [Line2D([], [], color=colour, label=style.label or "all the mass")]
     ordered = sorted(style.masses, reverse=True)
     heights = np.clip(dist.logpdf(draws), -1e3, 1e3)
@@ -276,6 +276,11 @@ def distribution(dist: Model, data: Any, ax: Any, style: Style, columns: Names =
 
 def side_by_side(panels: Mapping[str, Model], data: Array, columns: Names) -> Any:
     """Several distributions over the same data, each under its title; returns the figure."""
+    if data.shape[1] > 2:
+        grid: Any = None
+        for title, dist in panels.items():
+            grid = distribution(dist, data, grid, Style(label=title), columns)
+        return np.ravel(grid)[0].figure
     across, labels = min(len(panels), 4), component_names(columns, 2)
     down = -(-len(panels) // across)
     figure, axes = plt.subplots(

@@ -21,8 +21,11 @@ from mvbeta._numerics import (
     Share,
     log_gammas,
 )
+from mvbeta._sections import PairSection
 from mvbeta._types import Array, Traits
 from mvbeta.families import _gammas
+from mvbeta.families._arnold_ng_given import ThreeTerms
+from mvbeta.families._olkin_liu import OlkinLiu
 
 # Which gammas add up to X and to 1 - X, then to Y and to 1 - Y.
 _SUMS = np.array([[1, 0, 1, 0, 0], [0, 0, 0, 1, 1], [0, 1, 0, 1, 0], [0, 0, 1, 0, 1]], dtype=float)
@@ -96,7 +99,7 @@ class ArnoldNg(Distribution):
         return {f"a{i}": shape for i, shape in enumerate(self.alpha.tolist(), 1)}
 
     def __mvbeta_traits__(self) -> Traits:
-        ridged = self.alpha.all() and self.alpha[[0, 1, 4]].sum() <= 2
+        ridged = self.alpha.all() and self.alpha[[0, 1, 4]].sum() <= 1
         return super().__mvbeta_traits__()._replace(ridges=[(1, 0)] if ridged else [])
 
     @cached_property
@@ -108,7 +111,7 @@ class ArnoldNg(Distribution):
 
     def _ranges(self, topic: Topic) -> list[Range]:
         used = self.alpha[self.alpha > 0].tolist()
-        greatest = _GREATEST_FOR_CDF if topic == "cdf" else _gammas.GREATEST_SHAPE
+        greatest = _GREATEST_FOR_CDF if topic in ("cdf", "transform") else _gammas.GREATEST_SHAPE
         return [Range("shapes", _gammas.LEAST_SHAPE, greatest, used)]
 
     def _logpdf(self, x: Share, y: Share) -> Array:
@@ -119,6 +122,11 @@ class ArnoldNg(Distribution):
 
     def _cdf(self, x: Share, y: Share) -> Array:
         return np.exp(_gammas.checked(self.alpha, _gammas.CDF, Points.of(x, y)))
+
+    def _given(self, index: int) -> PairSection:
+        if self.alpha[_OPTIONAL].any():
+            return ThreeTerms(self, index, self.alpha[[1, 0, 3, 2, 4]] if index else self.alpha)
+        return OlkinLiu(*self.alpha[[4, 0, 1]])._given(index)
 
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
         logs = log_gammas(self.alpha[:, None], (5, count), generator)

@@ -3,47 +3,35 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy
 
-from mvbeta._arguments import _values
+from mvbeta import _core
+from mvbeta._arguments import _marginals, _resources, _values
 from mvbeta._distribution import Distribution, Range, Topic, warn_outside
 from mvbeta._fitting._likelihood import Likelihood
-from mvbeta._numerics import UNDERFLOWING, Beta, Optimum, Share
-from mvbeta._types import Array, Columns, Traits
+from mvbeta._given import scores_of
+from mvbeta._numerics import UNDERFLOWING, Beta, Optimum, Quantiles, Share, fill_normal
+from mvbeta._sections import PairSection
+from mvbeta._types import Array, Traits
 from mvbeta.families import _hoeffding
 
-Betas = tuple[Beta, Beta]
+Betas = tuple[Beta, ...]
 
 _SHAPES = 1e-3, 1e8  # the stated range
 _SLACK = 1e-12  # rounding may put a request this far outside its range
 
 
 def _as_betas(marginals: Iterable[Any]) -> Betas:
-    def shapes(item: Any) -> Any:
-        if getattr(getattr(item, "dist", None), "name", None) == "beta":
-            named = dict(zip(("a", "b", "loc", "scale"), item.args, strict=False)) | item.kwds
-            return (named["a"], named["b"]) if tuple(item.support()) == (0, 1) else ()
-        return item
-
-    pairs = [shapes(item) for item in marginals] if np.iterable(marginals) else []
-    if [np.shape(pair) for pair in pairs] != [(2,), (2,)]:
-        raise ValueError(
-            "marginals must be two pairs of shapes, [(a, b), (c, d)], or two frozen "
-            f"scipy.stats.beta on (0, 1); got {marginals!r}"
-        )
-    first, second = (
-        Beta(*(_values.as_positive(shape, f"each shape of marginal {i}") for shape in pair))
-        for i, pair in enumerate(pairs)
-    )
-    return first, second
+    return tuple(Beta(*pair) for pair in _marginals.read(marginals, 2)[0])
 
 
-def _shape_range(betas: Betas) -> list[Range]:
-    return [Range("shapes", *_SHAPES, [*betas[0], *betas[1]])]
+def shape_range(betas: Sequence[Beta]) -> list[Range]:
+    """The stated range of the marginals."""
+    return [Range("shapes", *_SHAPES, [shape for beta in betas for shape in beta])]
 
 
 def log_bilinear(
@@ -72,7 +60,7 @@ class Coupled(Distribution, ABC):
 
     _name: ClassVar[str]  # of the parameter
     _closed: ClassVar[bool] = True  # whether the ends of its range are allowed
-    _reflects: ClassVar[bool] = True  # whether `_quadrant` of the complements is the sf
+    _reflects: ClassVar[bool] = True  # whether `_quadrant` can give the sf
     _betas: Betas
     _dependence: float
 
@@ -97,8 +85,8 @@ class Coupled(Distribution, ABC):
         """The Pearson correlation, also at the ends of the parameter's range."""
 
     @abstractmethod
-    def _quadrant(self, x: Share, y: Share, u: Share, v: Share) -> Array:
-        """The cdf at (x, y) from the marginal cdfs, or the sf from their complements."""
+    def _quadrant(self, x: Share, y: Share, u: Share, v: Share, upper: bool = False) -> Array:
+        """The cdf at (x, y), or with `upper` the sf, where the marginal cdfs are u and v."""
 
     @abstractmethod
     def _log_factor(self, x: Share, y: Share) -> Array:
@@ -106,7 +94,7 @@ class Coupled(Distribution, ABC):
 
     @property
     def marginals(self) -> list[tuple[float, float]]:
-        """The shapes of the two marginals."""
+        """The shapes of the marginals."""
         return [(beta.a, beta.b) for beta in self._betas]
 
     def _parameters(self) -> dict[str, Any]:
@@ -121,13 +109,13 @@ class Coupled(Distribution, ABC):
         return super().__mvbeta_traits__()._replace(limits=[*[(0, math.inf)] * 4, ends])
 
     def _ranges(self, topic: Topic) -> list[Range]:
-        return _shape_range(self._betas)
+        return shape_range(self._betas)
 
     def _logpdf(self, x: Share, y: Share) -> Array:
         return self._betas[0].logpdf(x) + self._betas[1].logpdf(y) + self._log_factor(x, y)
 
     def _uniforms(self, x: Share, y: Share) -> tuple[Share, Share]:
-        return self._betas[0].cdf(x), self._betas[1].cdf(y)
+        return self._betas[0].quick_cdf(x), self._betas[1].quick_cdf(y)
 
     def _logpdf_on_edge(self, x: Share, y: Share) -> Array:
         out = self._logpdf(x, y)
@@ -136,26 +124,23 @@ class Coupled(Distribution, ABC):
         return out
 
     def _cdf(self, x: Share, y: Share) -> Array:
-        return self._quadrant(x, y, *self._uniforms(x, y))
+        return self._quadrant(x, y, self._betas[0].cdf(x), self._betas[1].cdf(y))
 
-    def _sf_anywhere(self, x: Array, y: Array) -> Array:
-        first, second = Share.of(np.clip(x, 0, 1)), Share.of(np.clip(y, 0, 1))
-        u, v = self._uniforms(first, second)
-        found = self._quadrant(first, second, u.flipped, v.flipped)
-        most = np.minimum(u.rest, v.rest)
-        return np.where(np.min([*u, *v], axis=0) > 0, np.clip(found, 0, most), most)
+    def _sf(self, x: Share, y: Share, u: Share, v: Share) -> Array:
+        return self._quadrant(x, y, u, v, True) if self._reflects else super()._sf(x, y, u, v)
 
-    def _above(self, pair: Columns, workers: int) -> Array:
-        if not self._reflects:
-            return super()._above(pair, workers)
-        return self._map(self._sf_anywhere, pair, workers)
+    def _given(self, index: Any) -> Any:
+        return CoupledSection(self, index)
 
     def _correlation(self) -> float:
         return self._correlation_at(self._betas, self._dependence)
 
     @classmethod
     def _make(cls, betas: Betas, strength: float) -> Self:
-        return cls(betas, cls._at_strength(betas, strength))  # type: ignore[call-arg]
+        made = cls(betas, cls._at_strength(betas, strength))  # type: ignore[call-arg]
+        if not made._has_density:
+            raise ValueError("perfect dependence has no density")
+        return made
 
     @classmethod
     def correlation_range(cls, marginals: Iterable[Any]) -> tuple[float, float]:
@@ -164,7 +149,7 @@ class Coupled(Distribution, ABC):
         Parameters
         ----------
         marginals : pair
-            The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+            The shapes ``[(a, b), (c, d)]``, or two of SciPy's betas.
 
         Returns
         -------
@@ -178,7 +163,7 @@ class Coupled(Distribution, ABC):
         -0.3333 0.3333
         """
         betas = _as_betas(marginals)
-        warn_outside(_shape_range(betas))
+        warn_outside(shape_range(betas))
         low, high = (cls._correlation_at(betas, cls._at_strength(betas, end)) for end in (-1, 1))
         return low, high
 
@@ -189,7 +174,7 @@ class Coupled(Distribution, ABC):
         Parameters
         ----------
         marginals : pair
-            The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+            The shapes ``[(a, b), (c, d)]``, or two of SciPy's betas.
         corr : float
 
         Returns
@@ -257,8 +242,10 @@ class Coupled(Distribution, ABC):
 class Copula(Coupled):
     """A coupled family that is drawn through its conditional quantiles.
 
-    Its copula must be unchanged when both coordinates are reflected.
+    Its copula must be unchanged when the coordinates are exchanged.
     """
+
+    _factor = np.eye(2)  # of the normal variates that draws start from
 
     @classmethod
     @abstractmethod
@@ -266,17 +253,45 @@ class Copula(Coupled):
         """The joint cdf of the two uniforms."""
 
     @classmethod
-    @abstractmethod
     def _partner(cls, dependence: float, z: Array, w: Array) -> Share:
         """V at the normal score z of U and the normal score w of V given U."""
+        raise NotImplementedError
 
-    def _quadrant(self, x: Share, y: Share, u: Share, v: Share) -> Array:
-        return self._copula(self._dependence, u, v)
+    @classmethod
+    def _given_u(cls, dependence: float, u: Share, v: Share) -> Share | None:
+        """Its inverse: both tails of V given U. Without it, the density is integrated."""
+        return None
 
-    def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
-        z, w = generator.standard_normal((2, count))
-        partner = self._partner(self._dependence, z, w)
-        return self._betas[0].ppf(Share.from_score(z)), self._betas[1].ppf(partner)
+    def _quadrant(self, x: Share, y: Share, u: Share, v: Share, upper: bool = False) -> Array:
+        return self._copula(self._dependence, *((u.flipped, v.flipped) if upper else (u, v)))
+
+    def _given(self, index: Any) -> Any:
+        return _CopulaSection(self, index)
+
+    @cached_property
+    def _quantiles(self) -> Quantiles:
+        return Quantiles(self._betas)
+
+    def _mixed(self, rows: Array) -> None:
+        """Turn the scores that `_factor` gives into those of the proportions."""
+        with np.errstate(all="ignore"):
+            rows[:, 1] = self._partner(self._dependence, *rows.T).score
+
+    def _draws(self, shape: tuple[int, ...], generator: Any, workers: int) -> Array:
+        def finish(rows: Array) -> int:
+            self._mixed(rows)
+            return self._quantiles.replace(rows, _core.INSIDE)
+
+        out = _resources.empty_draws(shape, len(self._betas))
+        fill_normal(out, self._factor, generator, workers, finish)
+        return out.reshape(*shape, len(self._betas))
+
+    def _from_uniforms(self, rows: Array, scale: int) -> None:
+        ends, rows[:] = rows[:, 1] % 1 == 0, scores_of(rows)
+        kept = rows[ends, 1]
+        self._mixed(rows)
+        rows[ends, 1] = kept
+        _core.report(self._quantiles.replace(rows, scale), "")
 
     @classmethod
     def _correlation_at(cls, betas: Betas, dependence: float) -> float:
@@ -286,4 +301,26 @@ class Copula(Coupled):
         ends = {lowest: _hoeffding.lowest_copula, highest: _hoeffding.highest_copula}
         own = partial(cls._copula, dependence)
         copula = own if cls._closed else ends.get(dependence, own)
-        return _hoeffding.correlation(*betas, copula, dependence > independent)
+        return _hoeffding.correlation(betas[0], betas[1], copula, dependence > independent)
+
+
+class CoupledSection(PairSection):
+    """One of two coupled proportions, given the other."""
+
+    joint: Coupled
+
+    def log_density(self, given: Share, y: Share) -> Array:
+        pair = (y, given) if self.index else (given, y)
+        return self.betas[1].logpdf(y) + self.joint._log_factor(*pair)
+
+
+class _CopulaSection(CoupledSection):
+    joint: Copula
+
+    def tails(self, given: Share, y: Share) -> Share:
+        u, v = self.betas[0].cdf(given), self.betas[1].cdf(y)
+        return self.joint._given_u(self.joint._dependence, u, v) or super().tails(given, y)
+
+    def logit_at(self, given: Share, score: Array) -> Array:
+        v = self.joint._partner(self.joint._dependence, self.betas[0].normal_score(given), score)
+        return self.guess(given, v.score)

@@ -13,6 +13,12 @@ from mvbeta._types import Array
 from mvbeta.families._coupled import Betas, Copula, log_bilinear
 
 
+def _heights(theta: float, u: Share) -> tuple[Array, Array]:
+    """The density of V given U is a line, with these heights at 0 and at 1."""
+    more, less = 1 + theta, 1 - theta
+    return more * u.rest + less * u.value, less * u.rest + more * u.value
+
+
 class FGM(Copula):
     """Two beta marginals joined by the copula ``u v (1 + theta (1 - u) (1 - v))``.
 
@@ -21,7 +27,7 @@ class FGM(Copula):
     Parameters
     ----------
     marginals : pair
-        The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+        The shapes ``[(a, b), (c, d)]``, or two of SciPy's betas.
     theta : float
         In [-1, 1].
 
@@ -71,6 +77,11 @@ class FGM(Copula):
     @classmethod
     def _partner(cls, dependence: float, z: Array, w: Array) -> Share:
         u, t = Share.from_score(z), Share.from_score(w)
-        lean = dependence * (u.rest - u.value)
-        root = np.sqrt((1 + lean) ** 2 * t.rest + (1 - lean) ** 2 * t.value)
-        return Share(2 * t.value / (1 + lean + root), 2 * t.rest / (1 - lean + root))
+        start, end = _heights(dependence, u)
+        root = np.hypot(start * np.sqrt(t.rest), end * np.sqrt(t.value))
+        return Share(2 * t.value / (start + root), 2 * t.rest / (end + root))
+
+    @classmethod
+    def _given_u(cls, dependence: float, u: Share, v: Share) -> Share:
+        start, end = _heights(dependence, u)
+        return Share(v.value * (v.value + v.rest * start), v.rest * (v.rest + v.value * end))

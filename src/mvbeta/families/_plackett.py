@@ -42,7 +42,7 @@ class Plackett(Copula):
     Parameters
     ----------
     marginals : pair
-        The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+        The shapes ``[(a, b), (c, d)]``, or two of SciPy's betas.
     theta : float
         Positive; 1 is independence.
 
@@ -96,3 +96,14 @@ class Plackett(Copula):
             _conditional_quantile(dependence, u, t),
             _conditional_quantile(dependence, u.flipped, t.flipped),
         )
+
+    @classmethod
+    def _given_u(cls, dependence: float, u: Share, v: Share) -> Share:
+        inverse, v = (1 / dependence, v) if dependence >= 1 else (dependence, v.flipped)
+        root = _discriminant(inverse, u, v)[1]
+        gap = np.where(u.value < 0.5, u.value - v.value, v.rest - u.rest)
+        lean = (1 - inverse) * gap + inverse * (v.rest - v.value)
+        # The tails are (root -+ lean) / (2 root), and root^2 - lean^2 is a product.
+        small = 2 * (inverse / root) * (v.value * v.rest) / (root + abs(lean))
+        tails = Share(np.where(lean > 0, small, 1 - small), np.where(lean > 0, 1 - small, small))
+        return tails if dependence >= 1 else tails.flipped

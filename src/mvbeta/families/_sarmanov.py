@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mvbeta._numerics import Share
+from mvbeta._numerics import Beta, Share
 from mvbeta._types import Array
-from mvbeta.families._coupled import Betas, Coupled, log_bilinear
+from mvbeta.families._coupled import Betas, Coupled, CoupledSection, log_bilinear
 
 
 class Sarmanov(Coupled):
@@ -20,7 +20,7 @@ class Sarmanov(Coupled):
     Parameters
     ----------
     marginals : pair
-        The shapes ``[(a, b), (c, d)]``, or two frozen `scipy.stats.beta`.
+        The shapes ``[(a, b), (c, d)]``, or two of SciPy's betas.
     omega : float
         It must keep the last factor from going negative.
 
@@ -66,15 +66,40 @@ class Sarmanov(Coupled):
     def _log_factor(self, x: Share, y: Share) -> Array:
         return log_bilinear(self._corners, x, y, lambda far: list(np.log([x.at(far), y.at(far)])))
 
-    def _quadrant(self, x: Share, y: Share, u: Share, v: Share) -> Array:
-        first, second = self._betas
-        logs = first.log_kernel(x) - np.log(sum(first)) + second.log_kernel(y) - np.log(sum(second))
-        return np.asarray(u.value * v.value + self.omega * np.exp(logs))
+    @cached_property
+    def _shares(self) -> Array:
+        """It is a mixture: each corner has a product of two betas, with one shape raised by 1."""
+        means = np.array([(beta.flipped.mean, beta.mean) for beta in self._betas])
+        shares = self._corners * np.outer(*means)
+        return np.asarray(shares / shares.sum())
+
+    def _quadrant(self, x: Share, y: Share, u: Share, v: Share, upper: bool = False) -> Array:
+        first, second = (
+            _raised_tails(*pair)[:, int(upper)] for pair in zip(self._betas, (x, y), strict=True)
+        )
+        return np.asarray((first * (self._shares @ second)).sum(axis=0))
+
+    def _given(self, index: int) -> CoupledSection:
+        return _Mixture(self, index)
 
     def _draw(self, count: int, generator: Any) -> tuple[Array, Array]:
-        # Each corner's term is a product of two betas, with one shape raised by 1.
         (a, b), (c, d) = self._betas
-        means = np.array([(beta.flipped.mean, beta.mean) for beta in self._betas])
-        shares = (self._corners * np.outer(*means)).ravel()
-        i, j = np.divmod(generator.choice(4, count, p=shares / shares.sum()), 2)
+        i, j = np.divmod(generator.choice(4, count, p=self._shares.ravel()), 2)
         return generator.beta(a + i, b + (1 - i)), generator.beta(c + j, d + (1 - j))
+
+
+def _raised_tails(beta: Beta, x: Share, quick: bool = False) -> Array:
+    """Both tails with b raised by 1, and then with a."""
+    raised = Beta(beta.a, beta.b + 1), Beta(beta.a + 1, beta.b)
+    return np.array([part.quick_cdf(x) if quick else part.cdf(x) for part in raised])
+
+
+class _Mixture(CoupledSection):
+    joint: Sarmanov
+
+    def tails(self, given: Share, y: Share) -> Share:
+        corners, other = self.joint._corners.T if self.index else self.joint._corners, self.betas[1]
+        weights = (corners * [other.flipped.mean, other.mean]).T @ np.array(given.flipped)
+        return Share(
+            *(weights[:, None] * _raised_tails(other, y, True)).sum(axis=0) / weights.sum(axis=0)
+        )

@@ -190,9 +190,11 @@ def match(mean: Array, corr: Array, nearest: bool, names: Names = None) -> tuple
     shown = [repr(name) for name in names or range(len(mean))]
     found = found.format(*shown)
     if not nearest:
-        raise ValueError(f"{found}; {_REMEDY}" + f". {OTHER_FAMILIES}" * (len(mean) == 2))
+        raise ValueError(f"{found}; {_REMEDY}. {OTHER_FAMILIES}")
     if len(mean) > 2 and mean.min() < _TOO_RARE:
-        raise ValueError(f"{found}; nearest=True needs means of at least {_TOO_RARE:g}")
+        raise ValueError(
+            f"{found}; nearest=True needs means of at least {_TOO_RARE:g}. {OTHER_FAMILIES}"
+        )
     with Progress("seeking the nearest"):
         shares, bits, certain = _nearest(mean, corr)
     misses = _misses(shares, bits, mean, corr)

@@ -15,9 +15,9 @@ from mvbeta._arguments import _counts, _resources, _values
 from mvbeta._dirichlet._cell_sums import Sums
 from mvbeta._dirichlet._priors import _integrals, _predictive
 from mvbeta._dirichlet._priors._mixture import PosteriorSampler
-from mvbeta._distribution import Continuous
 from mvbeta._numerics import beta_logpdf
 from mvbeta._types import Array, Columns, Interval
+from mvbeta._variate import Continuous
 
 # The tails of a ratio can be so heavy that a limit nears the ends of the doubles.
 _ASSURED_LIMITS = "limits of a ratio between 1e-100 and 1e100: ask for a lower confidence"

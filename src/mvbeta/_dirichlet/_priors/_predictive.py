@@ -16,9 +16,9 @@ from mvbeta import _core
 from mvbeta._arguments import _counts, _values
 from mvbeta._dirichlet._cell_sums import Sums
 from mvbeta._dirichlet._priors import _integrals, _mixture
-from mvbeta._distribution import Joint
 from mvbeta._numerics import from_log
 from mvbeta._types import Array, Values
+from mvbeta._variate import Joint
 
 _TERMS = 200_000  # of the mixture, which cost about as much as one quadrature
 _MOST_TERMS = 8_000_000  # held at once

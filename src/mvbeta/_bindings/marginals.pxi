@@ -1,0 +1,44 @@
+LOG_ODDS, PROPORTIONS, INSIDE = MVB_LOG_ODDS, MVB_PROPORTIONS, MVB_INSIDE
+NORMAL_BLOCK = MVB_NORMAL_BLOCK
+QUANTILE_SHAPES = MVB_QUANTILE_MIN_SHAPE, MVB_QUANTILE_MAX_SHAPE
+
+
+cdef class Marginals:
+    """The quantile functions of the betas whose shapes are the rows of `shapes`."""
+
+    cdef mvb_marginals *marginals
+
+    def __cinit__(self, const double[:, ::1] shapes, bint tabulated):
+        with nogil:
+            self.marginals = mvb_marginals_new(shapes.shape[0], &shapes[0, 0], tabulated)
+        if self.marginals == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        mvb_marginals_free(self.marginals)
+
+    def at_scores(self, int scale, double[:, ::1] rows):
+        """Replace rows of normal scores by quantiles."""
+        cdef int status
+        with nogil:
+            status = mvb_quantiles(self.marginals, rows.shape[0], <mvb_scale>scale, &rows[0, 0])
+        return status
+
+
+def normal_rows(const double[:, ::1] factor, const double[::1] key, size_t first,
+                double[:, ::1] out):
+    """Fill `out` with the rows from `first` on, for this lower triangular factor."""
+    cdef uint64_t[4] words
+    cdef int status
+    key_words(key, words)
+    with nogil:
+        status = mvb_normal_rows(out.shape[1], &factor[0, 0], words, first, out.shape[0],
+                                 &out[0, 0])
+    return status
+
+
+def beta_tails(double a, double b, const double[:] logit, double[::1] tail, double[::1] kernel):
+    cdef int status
+    with nogil:
+        status = mvb_beta_tails(a, b, logit.shape[0], column(logit), &tail[0], &kernel[0])
+    return status

@@ -1,0 +1,216 @@
+"""What distributions share with posteriors, predictives and conditionals: draws and moments."""
+
+from __future__ import annotations
+
+from typing import Any, Generic, SupportsIndex, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta._arguments import _resources, _values
+from mvbeta._numerics import from_log
+from mvbeta._storage import Stored
+from mvbeta._types import Array, Columns, Engine, Seed, Size, Values
+
+Draws = TypeVar("Draws")
+
+
+class Variate(Stored, Generic[Draws]):
+    """Anything that has draws and moments."""
+
+    def _draws(self, shape: tuple[int, ...], generator: Any, workers: int) -> Draws:
+        raise NotImplementedError
+
+    def _designed(self, shape: tuple[int, ...], engine: Engine, workers: int) -> Draws:
+        raise TypeError(
+            f"a {type(self).__name__} cannot be drawn from a QMC engine, since it has no map from "
+            "uniforms to draws; give a seed or a Generator"
+        )
+
+    def rvs(
+        self,
+        size: Size = 1,
+        random_state: Seed | Engine = None,
+        *,
+        rng: Seed | Engine = None,
+        workers: SupportsIndex = 1,
+    ) -> Draws:
+        """Exact random draws, independent or from a design.
+
+        Parameters
+        ----------
+        size : int, tuple or None
+            The leading shape of the result; None gives one draw. A conditional broadcasts it with
+            the shape of its `value`.
+        random_state, rng : None, int, SeedSequence, Generator, RandomState or QMCEngine
+            The source of randomness, under either name, which is advanced. The points of an engine
+            such as ``scipy.stats.qmc.Sobol(d.dim)`` go through `inverse_rosenblatt`.
+        workers : int
+            The most threads to use, or -1 for every core. The draws do not depend on it.
+
+        Returns
+        -------
+        ndarray of shape (*size, k)
+            Proportions are strictly inside (0, 1). The conditional of a pair has no last axis.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([4, 2, 1, 3]).rvs((5, 3), random_state=0).shape
+        (5, 3, 2)
+        """
+        source = _values.as_source(random_state, rng)
+        shape, threads = _values.as_shape(size), _resources.as_workers(workers)
+        if _values.is_engine(source):
+            return self._designed(shape, source, threads)
+        return self._draws(shape, source, threads)
+
+    def mean(self) -> Array:
+        """The mean of each component.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([4, 2, 1, 3]).mean()
+        array([0.6, 0.5])
+        """
+        raise NotImplementedError
+
+    def cov(self) -> Array:
+        """The covariance matrix.
+
+        Returns
+        -------
+        ndarray of shape (k, k)
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([4, 2, 1, 3]).cov().round(4)
+        array([[0.0218, 0.0091],
+               [0.0091, 0.0227]])
+        """
+        raise NotImplementedError
+
+    def var(self) -> Array:
+        """The variance of each component.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([4, 2, 1, 3]).var().round(4)
+        array([0.0218, 0.0227])
+        """
+        return np.diagonal(self.cov(), axis1=-2, axis2=-1).copy()
+
+    def std(self) -> Array:
+        """The standard deviation of each component.
+
+        Returns
+        -------
+        ndarray of shape (k,)
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([4, 2, 1, 3]).std().round(4)
+        array([0.1477, 0.1508])
+        """
+        return np.sqrt(self.var())
+
+
+class Joint(Variate[Draws]):
+    """Several variables, with a correlation."""
+
+    @property
+    def dim(self) -> int:
+        """The number of variables, k."""
+        return 2
+
+    def corr(self) -> Array:
+        """The Pearson correlation matrix.
+
+        Returns
+        -------
+        ndarray of shape (k, k)
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([4, 2, 1, 3]).corr().round(4)
+        array([[1.    , 0.4082],
+               [0.4082, 1.    ]])
+        """
+        return np.where(np.eye(2, dtype=bool), 1.0, self.cov() / self.std().prod())
+
+
+class Continuous(Joint[Array]):
+    """Several proportions, with a density."""
+
+    def _log_density(self, columns: Columns, workers: int) -> Array:
+        raise NotImplementedError
+
+    def _density(
+        self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: SupportsIndex
+    ) -> Values:
+        logs = self._log_density(
+            _values.as_columns(x, y, self.dim), _resources.as_workers(workers)
+        )[()]
+        return logs if log else from_log(logs)
+
+    def pdf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
+    ) -> Values:
+        """The density. For a `MultivariateBeta` of more than three variables, use `pdf_estimate`.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Either points of shape (..., k) or, for k = 2, two coordinates that broadcast.
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of shape (...), or a NumPy scalar for one point
+            It is 0 outside the unit cube, and the limit from inside on its surface.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> BivariateBeta([1, 1, 1, 1]).pdf([[0.5, 0.5], [0.1, 0.5]]).round(6)
+        array([3. , 0.6])
+        """
+        return self._density(x, y, False, workers)
+
+    def logpdf(
+        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
+    ) -> Values:
+        """The log density, accurate also where `pdf` underflows.
+
+        Parameters
+        ----------
+        x, y : array_like
+            Either points of shape (..., k) or, for k = 2, two coordinates that broadcast.
+        workers : int
+            Threads to use, or -1 for every core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray of shape (...), or a NumPy scalar for one point
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> print(f"{BivariateBeta([1, 1, 1, 1]).logpdf(1e-300, 0.5):.4f}")
+        -688.9838
+        """
+        return self._density(x, y, True, workers)

@@ -1,0 +1,1 @@
+"""The parts of the Gaussian copula: its correlations, orthants, conditionals and likelihood."""
