@@ -42,7 +42,7 @@ aarch64: | $(BIN)/python
 
 # The speed page is for AVX2, which every recent x86 has; elsewhere it is for the best set.
 SIMD ?= $(if $(filter x86_64,$(shell uname -m)),avx2)
-benchmarks: $(VENV)/with-test-interop
+benchmarks: $(VENV)/with-test-interop-peers
 	MVBETA_SIMD=$(SIMD) $(BIN)/python benchmarks/speed.py docs/speed.md
 	$(BIN)/python benchmarks/accuracy.py docs/accuracy.md
 

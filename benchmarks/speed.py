@@ -1,6 +1,7 @@
 """Print every speed figure; with a path, also write them there. It takes a few minutes."""
 
 import speed_batches
+import speed_copula
 import speed_density
 import speed_methods
 import speed_sampler
@@ -15,6 +16,8 @@ if __name__ == "__main__":
             speed_density.workloads,
             speed_density.other_uses,
             speed_sampler.sampler,
+            speed_copula.draws,
+            speed_copula.set_up,
             speed_methods.probabilities,
             speed_methods.fits,
             speed_methods.the_rest,

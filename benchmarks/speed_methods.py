@@ -216,10 +216,14 @@ def constructions() -> Iterator[str]:
     ):
         points = d.rvs(10 if isinstance(d, families.ArnoldNg) else 10**4, 0)
         seconds = race(
-            partial(d.pdf, points), partial(d.cdf, points), partial(d.rvs, 10**4), rounds=3
+            partial(d.pdf, points),
+            partial(d.cdf, points),
+            partial(d.rvs, 10**4),
+            partial(d.inverse_rosenblatt, points),
+            rounds=3,
         )
-        each = np.array(seconds) / [len(points), len(points), 10**4] * 1e6
+        each = np.array(seconds) / [len(points), len(points), 10**4, len(points)] * 1e6
         rows.append([type(d).__name__, *(f"{float(f'{t:.2g}'):,g}" for t in each)])
     yield "## Other constructions"
     yield "Microseconds a point."
-    yield table(["family", "`pdf`", "`cdf`", "`rvs`"], rows)
+    yield table(["family", "`pdf`", "`cdf`", "`rvs`", "`inverse_rosenblatt`"], rows)

@@ -51,6 +51,7 @@ def test_the_reference_has_every_public_name():
         ("counties", "1420.08831", 2),
         ("paper", "[4.60153 3.63902 2.07216 4.04846]", 1),
         ("bcg", "to 13 studies\n", 1),
+        ("screening", "net cures in 1,000: 9.", 1),
         ("countries", "gaps: 47", 1),
     ],
 )

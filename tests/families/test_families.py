@@ -247,3 +247,21 @@ def test_a_copula_that_overflows_gives_no_correlation():
 
     with pytest.raises(ValueError, match="not finite"):
         Careless(MARGINALS, 2).corr()
+
+
+def test_a_new_family_gets_its_conditionals_from_its_density():
+    class Bare(Plackett):
+        _given = mvbeta.Distribution._given
+
+    found, truth = (
+        family([(0.2, 3), (500, 40)], 30).conditional(0, 0.01) for family in (Bare, Plackett)
+    )
+    y = truth.ppf([1e-25, 0.3, 1 - 1e-12])
+    assert_allclose([found.cdf(y), found.sf(y)], [truth.cdf(y), truth.sf(y)], rtol=1e-9)
+    assert_allclose(found.ppf([1e-25, 0.3]), y[:2], rtol=1e-10)
+
+
+def test_the_ridge_of_arnold_ng_is_drawn_where_it_is_infinite():
+    for shape in (0.3, 0.5):
+        d = ArnoldNg([shape, shape, 2, 2, shape])
+        assert bool(d.__mvbeta_traits__().ridges) == np.isinf(d.pdf(0.25, 0.75)) == (shape < 1 / 3)

@@ -206,6 +206,47 @@ static void check_shared_nodes(void) {
     expect("tiles", worst[1], 5e-13);
 }
 
+/* Beta(a, 1) has the cdf x^a, and Beta(1, a) is its mirror. */
+static void check_copulas(void) {
+    enum { ROWS = 3001 };
+    static double rows[2 * ROWS];
+    const double shapes[3] = {0.05, 2.5, 1e7};
+    double worst = 0, tail, kernel;
+    for (int i = 0; i < 6; i++) {
+        double a = shapes[i / 2];
+        mvb_marginals *both = mvb_marginals_new(2, (double[]){a, 1, 1, a}, i % 2);
+        for (int k = 0; k < ROWS; k++)
+            rows[2 * k + 1] = -(rows[2 * k] = 7 * sin(k));
+        failures += mvb_quantiles(both, ROWS, MVB_LOG_ODDS, rows);
+        mvb_marginals_free(both);
+        for (int k = 0; k < ROWS; k++) {
+            double z = 7 * sin(k), beyond = erfc(fabs(z) / sqrt(2)) / 2;
+            double log_x = (z < 0 ? log(beyond) : log1p(-beyond)) / a;
+            double truth = log_x - log(-expm1(log_x));
+            for (int j = 0; j < 2; j++)
+                worst = worse(worst,
+                              fabs((j ? -1 : 1) * rows[2 * k + j] - truth) / fmax(1, fabs(truth)));
+        }
+    }
+    expect("quantiles, powers", worst, 1e-12);
+    failures += mvb_beta_tails(2, 1, 1, (mvb_column){&(double){0}, 0}, &tail, &kernel);
+    expect("tails, a square", fabs(tail - log(0.25)) + fabs(kernel - log(0.25)), 1e-14);
+
+    double product = 0;
+    failures +=
+        mvb_normal_rows(2, (double[]){1, 0, 0.6, 0.8}, (uint64_t[]){1, 2, 3, 4}, 0, ROWS, rows);
+    for (int k = 0; k < ROWS; k++)
+        product += rows[2 * k] * rows[2 * k + 1];
+    expect("normal rows, standard errors", fabs(product - 0.6 * ROWS) / sqrt(1.36 * ROWS), 4);
+    printf("  %-34s %.17g\n", "sum of their products", product);
+
+    /* With these shapes the cdf is 1 - E (1 + L)^-3, where L is uniform on (1/2, 1) at this point.
+     */
+    failures +=
+        mvb_arnold_ng_given((double[]){1, 1, 1, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5}, 1, &tail);
+    expect("Arnold-Ng, a conditional", fabs(tail - 7.0 / 36), 1e-10);
+}
+
 static void check_all(char **paths) {
     printf("%s\n", mvb_kernel->name);
     check_elementary();
@@ -214,6 +255,7 @@ static void check_all(char **paths) {
     check_cdf(paths[1]);
     check_sampler();
     check_integrals();
+    check_copulas();
 }
 
 int main(int argc, char **argv) {

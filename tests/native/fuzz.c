@@ -127,6 +127,27 @@ static void sampler(void) {
     mvb_sampler_free(s);
 }
 
+static void copulas(void) {
+    double rows[2][2 * 37], tail, kernel;
+    if (!are_weights(v, 4, 0))
+        return;
+    REQUIRE(!mvb_normal_rows(2, (double[]){1, 0, v[4], v[5]}, (uint64_t[]){1, 2, 3, 4}, 0, 37,
+                             rows[0]));
+    memcpy(rows[0], v + 6, 6 * sizeof *v);
+    memcpy(rows[1], rows[0], sizeof *rows);
+    int in_range = !mvb_beta_tails(v[0], v[1], 1, (mvb_column){v + 6, 0}, &tail, &kernel);
+    REQUIRE(!in_range || isnan(v[6]) || (!isnan(tail) && tail != 0));
+    for (int tabulated = 0; tabulated < 2; tabulated++) {
+        mvb_marginals *both = mvb_marginals_new(2, v, tabulated);
+        REQUIRE(both &&
+                !mvb_quantiles(both, 37, v[11] > 0.5 ? MVB_INSIDE : MVB_LOG_ODDS, rows[tabulated]));
+        mvb_marginals_free(both);
+    }
+    for (int k = 0; k < 37; k++)
+        REQUIRE(agree(rows[1][2 * k], rows[0][2 * k]) ||
+                (isnan(rows[0][2 * k]) && isnan(rows[1][2 * k])));
+}
+
 static void moments(void) {
     double alpha[4], loss,
         target[5] = {v[0], v[1], v[2] * v[0] * (1 - v[0]), v[3] * v[1] * (1 - v[1]), 0};
@@ -153,6 +174,9 @@ static void nested(int which) {
     else if (which == 2)
         status =
             mvb_boxes(&posterior.prior, 1, (double[]){v[0] * v[1], v[0], v[2] * v[3], v[2]}, out);
+    else if (which == 4)
+        status =
+            mvb_arnold_ng_given(v + 4, (double[]){v[0], 1 - v[0], v[1], 1 - v[1]}, v[2] > 0.5, out);
     else
         status = mvb_arnold_ng(
             v + 4, (double[]){v[0], 1 - v[0], v[1], 1 - v[1], (v[0] - 0.5) + (v[1] - 0.5)},
@@ -171,8 +195,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         bivariate(which % 5);
     else if (which < 14)
         which % 2 ? sampler() : moments();
-    else if (which == 14 && data[0] < 64) /* these are slow */
-        nested(data[0] / 16 % 4);
+    else if (which == 14 && data[0] < 80) /* these are slow */
+        nested(data[0] / 16);
+    else if (which == 15)
+        copulas();
     return 0;
 }
 

@@ -27,6 +27,8 @@ def objects():
         families.GaussianCopula(marginals, -0.5),
         families.FGM.fit(data),
         d.tabulated(),
+        (three := families.GaussianCopula([*marginals, (1, 1)], 0.25)),
+        *(three.conditional([2, 0], [0.1, 0.2]), families.GaussianCopula.fit(three.rvs(12, 0))),
         BivariateBeta.fit(
             {"a": [*data[:, 0], 0, None], "b": [*data[:, 1], 0.5, 0]}, nan_policy="omit"
         ),

@@ -48,8 +48,25 @@ def _pair(item: Any) -> Any:
     return _in_order(item) if hasattr(item, "to_numpy") else item
 
 
+def _plain(marginals: Any) -> list[tuple[float, float]] | None:
+    """The usual case, quickly: a list or an array of pairs of ordinary numbers."""
+    rows = marginals.tolist() if type(marginals) is np.ndarray else marginals
+    if type(rows) not in (list, tuple):
+        return None
+    pairs = []
+    for row in rows:
+        match row:
+            case [float() | int() as a, float() | int() as b] if 0 < a < 1e300 and 0 < b < 1e300:
+                pairs.append((float(a), float(b)))
+            case _:
+                return None
+    return pairs
+
+
 def read(marginals: Any, dim: int | None) -> tuple[list[tuple[float, float]], _labels.Labels]:
     """The shapes of `dim` marginals, or of any number from two up; and their labels."""
+    if (plain := _plain(marginals)) and len(plain) == (dim or max(len(plain), 2)):
+        return plain, None
     items, labels = marginals, None
     if isinstance(marginals, Mapping):
         items, labels = marginals.values(), list(marginals)
@@ -60,8 +77,6 @@ def read(marginals: Any, dim: int | None) -> tuple[list[tuple[float, float]], _l
             raise ValueError(
                 f"marginals needs a pair for each variable, not a list of each shape: got {labels}"
             )
-    if isinstance(items, np.ndarray):
-        items = items.tolist()
     pairs = [_pair(item) for item in items] if np.iterable(items) else []
     if len(pairs) < 2 or len(pairs) != (dim or len(pairs)) or not all(map(_is_pair, pairs)):
         wider = "; GaussianCopula takes any number" if dim and len(pairs) > dim else ""
@@ -69,17 +84,13 @@ def read(marginals: Any, dim: int | None) -> tuple[list[tuple[float, float]], _l
             f"marginals must be two {'' if dim else 'or more '}pairs of shapes, [(a, b), (c, d)], "
             f"or SciPy betas on (0, 1); got {reprlib.repr(marginals)}{wider}"
         )
-    names = labels or range(len(pairs))
-    return [(_shape(a, n), _shape(b, n)) for (a, b), n in zip(pairs, names, strict=True)], labels
+    for n, (a, b) in enumerate(pairs):
+        called = f"each shape of marginal {labels[n] if labels else n!r}"
+        pairs[n] = _values.as_positive(a, called), _values.as_positive(b, called)
+    return pairs, labels
 
 
 def _is_pair(item: Any) -> bool:
     if isinstance(item, list | tuple):
         return len(item) == 2 and not any(map(np.iterable, item))
     return bool(np.shape(item) == (2,))
-
-
-def _shape(value: Any, name: Any) -> float:
-    if type(value) in (float, int) and 0 < value < 1e300:  # the usual case, quickly
-        return float(value)
-    return _values.as_positive(value, f"each shape of marginal {name!r}")

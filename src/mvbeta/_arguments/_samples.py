@@ -221,7 +221,7 @@ def as_correlations(
 ) -> Array:
     """A correlation matrix, whose entries may yet be out of range. One number is for every pair."""
     array = as_floats(corr, name)
-    if array.ndim == 0 and abs(array) <= 1:
+    if array.ndim == 0 and abs(float(array)) <= 1:
         array = np.full((dim, dim), array)
     else:
         if array.ndim == 0:

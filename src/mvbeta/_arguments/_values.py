@@ -197,9 +197,9 @@ def as_source(random_state: Any, rng: Any = None) -> Any:
         random_state = rng
     if random_state is None or random_state is np.random:
         return np.random
-    if isinstance(random_state, np.random.Generator | np.random.RandomState) or is_engine(
-        random_state
-    ):
+    if isinstance(random_state, (np.random.Generator, np.random.RandomState)):
+        return random_state
+    if is_engine(random_state):
         return random_state
     try:
         return np.random.default_rng(random_state)

@@ -76,7 +76,8 @@ class Beta(NamedTuple):
     @property
     def is_compiled(self) -> bool:
         """Whether the C core has its quantiles and tails."""
-        return _core.QUANTILE_SHAPES[0] <= min(self) and max(self) <= _core.QUANTILE_SHAPES[1]
+        low, high = _core.QUANTILE_SHAPES
+        return low <= self.a <= high and low <= self.b <= high
 
     @once_each
     def logpdf(self, x: Share) -> Array:

@@ -14,7 +14,7 @@ from mvbeta._numerics._underflow import inside_unit
 from mvbeta._types import Array
 
 _VALUES = 2**16  # in a piece of rows, which then stays in the cache from one step to the next
-_WORTH_TABLES = 150  # rows
+_WORTH_TABLES = 128  # rows
 
 
 def rows_a_piece(dim: int) -> int:
@@ -26,7 +26,7 @@ class Quantiles:
     """The quantile functions of some betas. They keep the tables that large batches make."""
 
     def __init__(self, betas: Sequence[Beta]) -> None:
-        self._shapes = np.array(betas, dtype=float)
+        self._shapes = np.array([shape for beta in betas for shape in beta], float).reshape(-1, 2)
         self._direct = _core.Marginals(self._shapes, False)
         self._extreme = [(j, beta) for j, beta in enumerate(betas) if not beta.is_compiled]
 

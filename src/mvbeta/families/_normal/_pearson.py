@@ -27,7 +27,7 @@ _LEAST_SHAPE, _GREATEST_SHAPE = 1e-3, 1e14  # beyond these, only Hoeffding's int
 _TERMS = 256
 _TRUNCATION = 1e-11  # the most that the terms left out may add to a correlation
 _SERIES_HOLDS = 0.9  # up to this rho, that is so for any pair
-_AT_A_TIME = 2**16  # terms of all pairs together
+_AT_A_TIME = 2**18  # terms of all pairs together
 _SOLVED = 1e-14
 
 
@@ -53,9 +53,15 @@ def _grid(step: float) -> tuple[Array, Array, Array]:
     return scores, basis[0], basis[1:]
 
 
+def _needed(rho: Array) -> int:
+    """The number of terms after which the powers no longer count."""
+    return math.ceil(math.log(_SOLVED / 100) / math.log(np.clip(abs(rho).max(), 1e-3, 0.99)))
+
+
 def _series(products: Array, rho: Array) -> tuple[Array, Array]:
     """The sums and their slopes, for pairs in columns."""
-    powers = np.empty_like(products)
+    products = products[: _needed(rho)]
+    powers = np.empty(products.shape)
     powers[0], powers[1:] = 1, np.where(abs(rho) < 1e-30, 0, rho)
     with np.errstate(under="ignore"):
         terms = np.cumprod(powers, axis=0, out=powers)
@@ -120,11 +126,14 @@ class Curves:
         total = 2 * terms.sum() - terms[0] - terms[-1] * (length % 2 == 0)
         return float(total * self._step / length / math.sqrt(math.tau * size))
 
-    def _pairs(self, i: Indices, j: Indices) -> Iterator[tuple[slice, Array]]:
+    def _pairs(
+        self, i: Indices, j: Indices, rho: Array | None = None
+    ) -> Iterator[tuple[slice, Array]]:
         size = _AT_A_TIME // len(self._coefficients)
         for first in range(0, len(i), size):
             part = slice(first, first + size)
-            yield part, self._coefficients[:, i[part]] * self._coefficients[:, j[part]]
+            used = self._coefficients[: None if rho is None else _needed(rho[part])]
+            yield part, used.take(i[part], axis=1) * used.take(j[part], axis=1)
 
     def _slow(self, i: Indices, j: Indices, rho: Array) -> Indices:
         with np.errstate(under="ignore"):
@@ -134,7 +143,7 @@ class Curves:
     def roughly(self, i: Indices, j: Indices, rho: Array) -> tuple[Array, Array]:
         """The correlations of these pairs by the series alone, and their slopes in rho."""
         out = np.empty((2, len(rho)))
-        for part, products in self._pairs(i, j):
+        for part, products in self._pairs(i, j, rho):
             out[:, part] = _series(products, rho[part])
         return out[0], out[1]
 
@@ -179,5 +188,5 @@ def _roots(products: Array, wanted: Array) -> Array:
         going = (abs(miss) > _SOLVED * abs(wanted)) & (high - low > _SOLVED * abs(rho))
         if not going.all():
             low, high, rho, wanted = (a[going] for a in (low, high, rho, wanted))
-            left, products = left[going], products[:, going]
+            left, products = left[going], products.compress(going, axis=1)
     return out
