@@ -89,7 +89,7 @@ def draws() -> Iterator[str]:
         ],
         rows,
     )
-    yield "For a few draws from a distribution that exists, it is this many times faster than the recipe:"
+    yield "Times faster than the recipe, for a few draws from a distribution that exists:"
     yield table(["k", "1 draw", "10", "100", "1,000"], few)
 
 

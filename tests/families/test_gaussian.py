@@ -258,6 +258,8 @@ def test_labels():
         GaussianCopula.from_correlation({"rare": (1, 50), "rarer": (1, 500)}, -0.9)
     with pytest.warns(UserWarning, match="matched by position"):
         GaussianCopula(dict(zip("abcd", SHAPES, strict=True)), rho)
+    with pytest.warns(UserWarning, match="each row of marginals is read as one variable"):
+        GaussianCopula(pandas.DataFrame({"p": (2, 48), "q": (88, 12)}), 0)
     with pytest.raises(ValueError, match="from_moments"):
         GaussianCopula(pandas.DataFrame({"mean": [0.1, 0.2], "sd": [0.01, 0.02]}), 0)
 
@@ -330,3 +332,26 @@ def test_columns_that_are_tied_do_not_converge(rng):
         warnings.simplefilter("always")
         assert not GaussianCopula.fit(x).converged
     assert "did not converge" in str(caught[0].message)
+
+
+def test_the_mistakes_of_a_new_user():
+    nested = {"a": {"b": 0.3, "a": 1}, "b": {"a": 0.3, "b": 1}}
+    assert GaussianCopula({"b": (3, 4), "a": (2, 3)}, nested).rho == 0.3
+    for words, call in [
+        (
+            "marginal 'cost' is another",
+            lambda: GaussianCopula({"p": (1, 2), "cost": stats.gamma(2)}, 0),
+        ),
+        ("divide percentages", lambda: GaussianCopula.from_correlation(SHAPES, 30, nearest=True)),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            call()
+    with pytest.raises(TypeError, match="got 'se'"):
+        FOUR.conditional("se", 0.9)
+    with pytest.warns(AccuracyWarning, match="eigenvalues of rho from 0.002"):
+        GaussianCopula([(1, 1)] * 3, -0.49999).cdf([0.5] * 3)
+    x = GaussianCopula([(5, 0.05), (2, 3), (2, 3)], 0.5).rvs(1000, 0)
+    with pytest.warns(AccuracyWarning, match="column 0 has .* pass resolution=1e-10"):
+        GaussianCopula.fit(x)
+    fit = GaussianCopula.fit(x, resolution=1e-10)
+    assert abs(fit.params[1] - 0.05) < 3 * fit.stderr[1]

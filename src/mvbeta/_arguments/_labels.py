@@ -26,6 +26,8 @@ def is_a(value: Any, package: str, *classes: str) -> bool:
 def along(value: Any, axis: int) -> Labels:
     """The labels on the first axis (0) or the last (-1), if it has any."""
     if isinstance(value, Mapping):  # of numbers, or of columns
+        if not axis and isinstance(first := next(iter(value.values()), None), dict):
+            return list(first)
         return list(value) if axis or not any(map(np.iterable, value.values())) else None
     if is_a(value, "pandas", "Series", "DataFrame"):
         return list(value.axes[axis])

@@ -9,8 +9,10 @@ import numpy as np
 import scipy
 
 from mvbeta._arguments import _labels, _values
+from mvbeta._errors import warn
 
 _SHAPE_NAMES = (["a", "b"], ["alpha", "beta"], ["shape1", "shape2"])
+_NOT_SHAPES = {"mean", "sd", "se", "std", "var", "n", "trials", "total"}
 
 
 def _of_scipy(item: Any) -> Any:
@@ -35,9 +37,21 @@ def _in_order(table: Any) -> Any:
     """The numbers of something labelled, with shapes that have their usual names as a, then b."""
     values, columns = np.asarray(table), _labels.along(table, -1) or []
     names = [str(name).lower() for name in columns]
-    if "mean" in names:
+    if values.shape[-1:] == (2,) and (others := [n for n in names if n in _NOT_SHAPES]):
         raise ValueError(
-            "marginals takes shapes, but this has means; use GaussianCopula.from_moments"
+            f"marginals takes a row of shapes (a, b) for each variable, but this has {others}; "
+            "for means and variances, use GaussianCopula.from_moments"
+        )
+    unnamed = _labels.names(_labels.along(table, 0)) is None
+    if (
+        values.shape == (2, 2)
+        and unnamed
+        and _labels.names(columns)
+        and sorted(names) not in _SHAPE_NAMES
+    ):
+        warn(
+            f"each row of marginals is read as one variable, whose shapes are {columns}",
+            UserWarning,
         )
     return values[..., ::-1] if names[::-1] in _SHAPE_NAMES else values
 
@@ -78,12 +92,19 @@ def read(marginals: Any, dim: int | None) -> tuple[list[tuple[float, float]], _l
                 f"marginals needs a pair for each variable, not a list of each shape: got {labels}"
             )
     pairs = [_pair(item) for item in items] if np.iterable(items) else []
-    if len(pairs) < 2 or len(pairs) != (dim or len(pairs)) or not all(map(_is_pair, pairs)):
-        wider = "; GaussianCopula takes any number" if dim and len(pairs) > dim else ""
-        raise ValueError(
-            f"marginals must be two {'' if dim else 'or more '}pairs of shapes, [(a, b), (c, d)], "
-            f"or SciPy betas on (0, 1); got {reprlib.repr(marginals)}{wider}"
-        )
+    wanted = f"marginals must be two {'' if dim else 'or more '}pairs of shapes, [(a, b), (c, d)],"
+    wanted += " or SciPy betas on (0, 1)"
+    for n, pair in enumerate(pairs):
+        if not _is_pair(pair):
+            found = (
+                "is another distribution"
+                if isinstance(pair, tuple) and not pair
+                else f"is {reprlib.repr(pair)}"
+            )
+            raise ValueError(f"{wanted}, but marginal {labels[n] if labels else n!r} {found}")
+    if len(pairs) < 2 or len(pairs) != (dim or len(pairs)):
+        wider = "; only the constructors of GaussianCopula take more" if len(pairs) > 2 else ""
+        raise ValueError(f"{wanted}; got {len(pairs) or reprlib.repr(marginals)}{wider}")
     for n, (a, b) in enumerate(pairs):
         called = f"each shape of marginal {labels[n] if labels else n!r}"
         pairs[n] = _values.as_positive(a, called), _values.as_positive(b, called)

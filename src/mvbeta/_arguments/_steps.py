@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from mvbeta._arguments import _labels
 from mvbeta._arguments._samples import Sample
 from mvbeta._arguments._values import as_floats
+from mvbeta._errors import warn
 from mvbeta._types import Array
 
 FINEST, COARSEST = 1e-10, 0.5
@@ -36,6 +37,13 @@ def rounding(sample: Sample, resolution: ArrayLike | None, needed: bool) -> Roun
     """The steps that were given or, if `needed`, those that the rows show."""
     dim = sample.values.shape[1]
     if resolution is None and not needed:
+        piled = ((sample.used == 1 - 2.0**-53) | (sample.used == 2.0**-1022)).sum(axis=0)
+        if piled.max() > 1:
+            warn(
+                f"column {(sample.columns or range(dim))[int(piled.argmax())]!r} has "
+                f"{piled.max()} values as near to 0 or 1 as a double can be, which biases an "
+                f"exact likelihood; pass resolution={FINEST:g}"
+            )
         return Rounding(sample.values, None, None)
     if resolution is None:
         for i in np.flatnonzero((sample.used % 1 == 0).all(axis=0)).tolist():

@@ -111,6 +111,8 @@ def _as_columns(data: Any) -> tuple[list[Any], Labels] | None:
 
 
 def _plain(data: Any, name: str) -> NDArray[Any]:
+    if isinstance(data, Mapping):  # a column, by the labels of its rows
+        data = list(data.values())
     if is_a(data, "polars", "Series") and data.dtype.is_nested():
         rows = [list(row.values()) if isinstance(row, dict) else row for row in data.to_list()]
         width = max((len(row) for row in rows if row is not None), default=0)

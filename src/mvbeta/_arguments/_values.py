@@ -94,7 +94,8 @@ def as_component(index: Any, dim: int) -> int:
 
 def as_components(index: Any, dim: int) -> list[int]:
     """The indexes of one or more different components."""
-    chosen = [as_component(i, dim) for i in (index if np.iterable(index) else [index])]
+    several = np.iterable(index) and not isinstance(index, str)
+    chosen = [as_component(i, dim) for i in (index if several else [index])]
     if not chosen or len(set(chosen)) < len(chosen):
         raise ValueError(f"index must name one or more different components, got {index!r}")
     return chosen
@@ -205,8 +206,8 @@ def as_source(random_state: Any, rng: Any = None) -> Any:
         return np.random.default_rng(random_state)
     except (TypeError, ValueError) as error:
         raise type(error)(
-            "random_state must be None, a non-negative integer, a SeedSequence, a Generator "
-            f"or a RandomState, got {random_state!r}"
+            "random_state must be None, a non-negative integer, a SeedSequence, a Generator, "
+            f"a RandomState or, for rvs, a QMC engine; got {random_state!r}"
         ) from None
 
 

@@ -111,6 +111,8 @@ class SampleFit(Fit[D]):
         text = f" to {count:g} {unit}"
         if self.columns and len(self.columns) <= _NAMED:
             text += f" of {', '.join(map(str, self.columns[:-1]))} and {self.columns[-1]}"
+            if len(self.columns) > 2:
+                text += f"\nIn that order, they are components 0 to {len(self.columns) - 1}"
         return text + (f"\nRows left out for their gaps: {self.omitted}" if self.omitted else "")
 
     def _heaps(self) -> list[str]:

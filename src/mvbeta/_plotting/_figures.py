@@ -258,6 +258,7 @@ def _pair_grid(dist: Model, rows: Array | None, labels: list[str], axes: Any, st
         else:
             pair = None if rows is None else rows[:, [j, i]]
             entries |= {e.get_label(): e for e in _joint(dist.marginal([j, i]), pair, ax, style)}
+        ax.locator_params(axis="x", nbins=3)
         ax.set(xlabel=labels[j] * (i == dim - 1), ylabel=labels[i] * (j == 0 < i))
     axes[0][-1].legend(handles=list(entries.values()), loc="center", frameon=False)
     return axes

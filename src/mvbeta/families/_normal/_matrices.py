@@ -131,10 +131,15 @@ def match(betas: Sequence[Beta], target: Array, kind: str, nearest: bool, names:
             raise ValueError(f"{reason}; {_REMEDY}")
         return reason
 
+    if abs(wanted).max() > 2:
+        raise ValueError(
+            f"a correlation lies between -1 and 1, got {abs(wanted).max():g}; divide percentages "
+            "by 100"
+        )
     reason, excess = None, np.maximum(low - wanted, wanted - high)
     if count := int((excess > ROUNDING).sum()):
         n = excess.argmax()
-        others = f", and {count - 1} more of the pairs are out of theirs" if count > 1 else ""
+        others = f" (it is the worst of {count} such pairs)" if count > 1 else ""
         reason = refuse(
             f"GaussianCopula cannot give the correlation {wanted[n]:.10g} to {pair(n)}: with their "
             f"marginals its range is {low[n]:.4g} to {high[n]:.4g}{others}"

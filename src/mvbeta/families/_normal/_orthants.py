@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mvbeta import _core
 from mvbeta._numerics import Share, integrals
 from mvbeta._types import Array
 
@@ -14,6 +15,7 @@ _NEARLY_ZERO = 1e-150  # stands in for a score of 0, by which Owen's formula div
 _CANCELLED = 1e-5  # of the terms of Owen's formula; a smaller result has lost too many digits
 _OFFSETS = np.array([0, 0.03, 0.2, 1, 4, 40])  # of the cuts, on each side of the integrand's peak
 _ABSOLUTE, _RELATIVE = 1e-5, 1e-3  # the errors that SciPy's rule is asked for, whichever is less
+_LEAST_EIGENVALUE = 2e-3  # below it the rule can miss a thin region, and not know
 
 
 def residual(rho: float) -> float:
@@ -68,6 +70,9 @@ def quadrant(rho: float, u: Share, v: Share) -> Array:
 
 def box(rho: Array, low: Array, high: Array) -> float:
     """The probability between two corners, by SciPy's randomised lattice rule with a fixed seed."""
+    if not np.linalg.eigvalsh(rho)[0] >= _LEAST_EIGENVALUE:
+        assured = f"eigenvalues of rho from {_LEAST_EIGENVALUE:g}, where three or more are bounded"
+        _core.report(_core.OUT_OF_RANGE, f"{assured}; count draws instead")
     # The rule subtracts normal cdfs, which have their digits below 0.
     signs = np.where(low > -high, -1, 1)
     low, high = np.sort([signs * low, signs * high], axis=0)
