@@ -13,6 +13,7 @@ import mvbeta
 
 ROOT = Path(__file__).parents[1]
 AUDIT_HEADING = "## Searches of the stated ranges"  # audit.py writes this last section
+POOLING_HEADING = "## Coverage of pooled intervals"  # and pooling.py the one before it
 WORKLOADS = [(4.7, 3.5, 2.1, 3.7), (0.5, 0.7, 0.4, 0.9), (0.1, 10, 2, 0.3), (40, 25, 60, 120)]
 
 
@@ -70,5 +71,7 @@ def publish(title: str, sections: Iterable[Callable[[], Iterable[str]]]) -> None
             print(part, end="\n\n", flush=True)
     for path in map(Path, sys.argv[1:2]):
         old = path.read_text(encoding="utf-8") if path.exists() else ""
-        audit = "".join(old.partition(AUDIT_HEADING)[1:])
-        path.write_text("\n\n".join([*parts, audit]).rstrip() + "\n", encoding="utf-8")
+        others = "".join(
+            old.partition(POOLING_HEADING if POOLING_HEADING in old else AUDIT_HEADING)[1:]
+        )
+        path.write_text("\n\n".join([*parts, others]).rstrip() + "\n", encoding="utf-8")

@@ -20,6 +20,7 @@ if __name__ == "__main__":
             speed_copula.set_up,
             speed_methods.probabilities,
             speed_methods.fits,
+            speed_methods.reviews,
             speed_methods.the_rest,
             speed_methods.constructions,
         ],

@@ -116,18 +116,12 @@ def fits() -> Iterator[str]:
             f"{', '.join(passes)} `logpdf` passes",
         ]
     )
-    college, bcg = _data("college", (0, 1)) / 100, _data("bcg", (2, 4, 3, 5))
+    college = _data("college", (0, 1)) / 100
     rounded = partial(BivariateBeta.fit, college[college.max(axis=1) <= 1], resolution=0.01)
     rows.append(["776 colleges with `resolution=0.01`", _time(rounded)])
     with contextlib.redirect_stdout(None):
         ranking = _time(partial(compare, _data("polls", (0, 1)) / 100))
     rows.append(["`compare` of 4208 polls, eight families on boxes", ranking])
-    rows.append(
-        [
-            "`fit_counts`, 13 BCG trials",
-            _time(partial(BivariateBeta.fit_counts, bcg[:, :2], bcg[:, 2:])),
-        ]
-    )
     for dim in (16, 50):
         loading, lag = np.linspace(0.4, 0.65, dim), abs(np.subtract.outer(range(dim), range(dim)))
         for name, corr in (
@@ -200,6 +194,26 @@ def cython_client() -> object:
     pyximport.install(build_dir=str(ROOT / "build/client"), language_level=3)
     sys.path.append(str(ROOT / "examples"))
     return importlib.import_module("in_cython")
+
+
+def reviews() -> Iterator[str]:
+    """Fits to the counts of studies, and their summaries."""
+    rng, bcg = np.random.default_rng(0), _data("bcg", (2, 4, 3, 5))
+    rates = families.GaussianCopula([(6, 14), (8, 14)], 0.7).rvs(40, rng)
+    cases, rows = {"13 BCG trials": (bcg[:, :2], bcg[:, 2:])}, []
+    for low, high in ((30, 400), (100_000, 600_000)):
+        trials = rng.integers(low, high, rates.shape)
+        cases[f"40 studies, arms of {low:,} to {high:,}"] = rng.binomial(trials, rates), trials
+    coupled = families.GaussianCopula, families.Plackett, families.FGM, families.Sarmanov
+    for family in (BivariateBeta, *coupled):
+        rows.append([family.__name__])
+        for counts in cases.values():
+            fit = partial(family.fit_counts, *counts)
+            seconds = race(fit, lambda fit=fit: str(fit()), rounds=1)
+            rows[-1].append("{:.2f}, {:.1f}".format(*seconds))
+    yield "## Pooling"
+    yield "Seconds for `fit_counts`, and for that with the printed summary."
+    yield table(["family", *cases], rows)
 
 
 def constructions() -> Iterator[str]:

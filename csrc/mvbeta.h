@@ -175,6 +175,23 @@ typedef struct {
 mvb_status mvb_posterior_integral(const mvb_posterior *posterior, const double range[4],
                                   int moments, double log_floor, double out[7]);
 
+/* study_coupled.c and study_cells.c: the marginal log-likelihoods of n studies, without their
+ * binomial coefficients. A row of `counts` is the successes and failures of X, then of Y. For each
+ * study, `points` has `draws` pairs of uniforms, which become draws from its posterior. */
+
+enum { MVB_GAUSSIAN, MVB_PLACKETT, MVB_FGM, MVB_SARMANOV };
+/* `how` is one of the first three, for errors of about 1e-9, 1e-7 and 1e-2. With the last added, a
+ * row of counts starts with x and 1 - x instead, and the result is for Y's counts given that. */
+enum { MVB_EXACTLY, MVB_CLOSELY, MVB_ROUGHLY, MVB_GIVEN_X = 4 };
+
+/* `member` is the log odds of both means, the root of 1/a + 1/b for both betas, and a strength of
+ * dependence from -1 to 1. Draws are log odds. */
+mvb_status mvb_coupled_studies(int kind, const double member[5], int how, size_t n,
+                               const double *counts, double *out, size_t draws, double *points);
+/* Draws are the numbers of Y's successes and of its failures in the cells where X is 1. */
+mvb_status mvb_cell_studies(const double alpha[4], int how, size_t n, const double *counts,
+                            double *out, size_t draws, double *points);
+
 /* arnold_ng.c */
 
 /* One of the first three, with the last if seven digits will do. */

@@ -52,11 +52,12 @@ def test_the_reference_has_every_public_name():
         ("paper", "[4.60153 3.63902 2.07216 4.04846]", 1),
         ("bcg", "to 13 studies\n", 1),
         ("screening", "net cures in 1,000: 9.", 1),
+        ("telomerase", "log-likelihood -51.12739", 2),
         ("countries", "gaps: 47", 1),
     ],
 )
 def test_examples(name, words, pictures, tmp_path, monkeypatch, capsys):
-    if name == "countries":
+    if name in ("countries", "telomerase"):
         pytest.importorskip("pandas")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / f"examples/{name}.py"))

@@ -8,7 +8,7 @@ import sys
 
 from mvbeta import families
 from mvbeta._arguments._counts import cell_counts
-from mvbeta._compare import Comparison, compare
+from mvbeta._compare import Comparison, compare, compare_counts
 from mvbeta._conditional import BivariateConditional, Conditional
 from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_pdf
 from mvbeta._dirichlet._bivariate import BivariateBeta
@@ -18,21 +18,23 @@ from mvbeta._dirichlet._priors._posterior import Posterior
 from mvbeta._dirichlet._priors._predictive import Predictive
 from mvbeta._distribution import Distribution
 from mvbeta._errors import AccuracyWarning
-from mvbeta._fitting._maxima import CountFit, LikelihoodFit
+from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import GoodnessOfFit, MomentFit
 from mvbeta._numerics._simd import SimdInfo, simd_info
+from mvbeta._pooling._count_fit import CountFit, Pooled
 from mvbeta._types import Interval
 
 __version__ = "0.2.0"
 __all__ = ["AccuracyWarning", "BivariateBeta", "MultivariateBeta", "compare", "families"]
+__all__ += ["compare_counts"]
 __all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts", "simd_info"]
 # What methods return, for annotations.
 __all__ += ["BivariateConditional", "Conditional", "Distribution", "Posterior", "Predictive"]
 __all__ += ["Comparison", "CountFit", "LikelihoodFit", "MomentFit"]
-__all__ += ["Estimate", "GoodnessOfFit", "Interval", "SimdInfo"]
+__all__ += ["Estimate", "GoodnessOfFit", "Interval", "Pooled", "SimdInfo"]
 
 # Named pairs pickle by their module. New ones name this one, and those of 0.1.0 are led here.
-for _pair in (Estimate, GoodnessOfFit, Interval, SimdInfo):
+for _pair in (Estimate, GoodnessOfFit, Interval, Pooled, SimdInfo):
     _pair.__module__ = __name__
 for _former in ("_estimates", "_results", "_simd"):
     sys.modules[f"{__name__}.{_former}"] = sys.modules[__name__]

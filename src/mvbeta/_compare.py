@@ -10,14 +10,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mvbeta import families as others
-from mvbeta._arguments import _samples, _steps
+from mvbeta._arguments import _counts, _samples, _steps
 from mvbeta._dirichlet._bivariate import BivariateBeta
 from mvbeta._dirichlet._multivariate import MultivariateBeta
 from mvbeta._distribution import Distribution
 from mvbeta._errors import AccuracyWarning
 from mvbeta._fitting import _summaries
-from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._numerics import counted
+from mvbeta._pooling._count_fit import CountFit
 from mvbeta._storage import Stored
 from mvbeta._types import Data, NanPolicy
 
@@ -43,10 +43,10 @@ class Comparison(Stored):
     ['OlkinLiu', 'GaussianCopula']
     """
 
-    fits: dict[str, LikelihoodFit[Distribution]]
+    fits: dict[str, Any]  # each a LikelihoodFit, or each a CountFit
     notes: dict[str, str]
 
-    def __init__(self, fits: dict[str, LikelihoodFit], notes: dict[str, str]) -> None:
+    def __init__(self, fits: dict[str, Any], notes: dict[str, str]) -> None:
         self._set(fits=dict(sorted(fits.items(), key=lambda item: item[1].aic)), notes=dict(notes))
 
     def _parameters(self) -> dict[str, Any]:
@@ -120,6 +120,13 @@ class Comparison(Stored):
             doubt = "" if self.fits[name].converged else "\n(not converged)"
             title = f"{name}: {behind:.1f} behind" if behind else f"{name}: AIC {aic:.1f}"
             panels[title + doubt] = self.fits[name].dist
+        if isinstance(best, CountFit):
+            figure, axes = _figures.panel_grid(len(panels), 3, 4)
+            for ax, title, fit in zip(axes.flat, panels, self.fits.values(), strict=False):
+                fit.plot(ax)
+                ax.set(title=title)
+                ax.get_legend().set_visible(ax is axes[0, 0])
+            return figure
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # as noted already
             return _figures.side_by_side(panels, best.data, best.columns)
 
@@ -142,6 +149,30 @@ def _chosen(wanted: Iterable[Any] | None) -> list[type[Distribution]]:
     return list(
         dict.fromkeys(BivariateBeta if item is MultivariateBeta else item for item in chosen)
     )
+
+
+def _ranked(
+    chosen: list[type[Distribution]],
+    fit: Callable[[type[Distribution]], Any],
+    notes: dict[str, str],
+) -> Comparison:
+    fits = {}
+    for family in counted(chosen, len(chosen), "families"):
+        name = family.__name__
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            try:
+                fits[name] = fit(family)
+            except ValueError as error:
+                notes[name] = str(error)
+        remarks = [str(warning.message) for warning in caught]
+        if name in fits:
+            remarks += fits[name].__mvbeta_edges__()
+        if remarks and name in fits:
+            notes[name] = "; ".join(dict.fromkeys(remarks))
+    result = Comparison(fits, notes)
+    print(result)
+    return result
 
 
 def compare(
@@ -188,7 +219,7 @@ def compare(
     sample, second = _samples.for_fit(data, weights, None, None, nan_policy)
     if second is not None:
         raise ValueError(f"weights must have one entry for each row of data, got {weights!r}")
-    dim, fits, notes = sample.values.shape[1], {}, {}
+    dim, notes = sample.values.shape[1], {}
     if dim > 2:
         chosen = [MultivariateBeta if family is BivariateBeta else family for family in chosen]
     for family in chosen:
@@ -197,19 +228,37 @@ def compare(
     chosen = [family for family in chosen if family.__mvbeta_fits__(dim)]
     needed = any(family.__mvbeta_refuses__(sample) for family in chosen)
     rounding = _steps.rounding(sample, resolution, needed)
-    for family in counted(chosen, len(chosen), "families"):
-        name = family.__name__
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
-            try:
-                fits[name] = family.__mvbeta_fit__(sample, rounding)
-            except ValueError as error:
-                notes[name] = str(error)
-        remarks = [str(warning.message) for warning in caught]
-        if name in fits and (edge := fits[name].at_boundary):
-            remarks.append(f"{' and '.join(edge)} at the end of its range")
-        if remarks and name in fits:
-            notes[name] = "; ".join(dict.fromkeys(remarks))
-    result = Comparison(fits, notes)
-    print(result)
-    return result
+    return _ranked(chosen, lambda family: family.__mvbeta_fit__(sample, rounding), notes)
+
+
+def compare_counts(
+    successes: ArrayLike,
+    trials: ArrayLike,
+    families: Iterable[str | type[Distribution]] | None = None,
+) -> Comparison:
+    """Fit the families to the counts of many studies, and print them ranked by AIC.
+
+    Parameters
+    ----------
+    successes, trials : array_like of shape (n, 2), or data frames
+        As `fit_counts` takes them.
+    families : sequence of classes or names, optional
+        Those to fit, if not all five that have a likelihood for counts.
+
+    Returns
+    -------
+    Comparison
+        The ranking, with `fits` by name, the best first, and `notes` on the limits they reached.
+
+    Examples
+    --------
+    >>> from mvbeta import compare_counts
+    >>> successes = [[2, 1], [9, 6], [5, 7], [1, 4], [8, 2], [10, 9], [3, 0]]
+    >>> ranking = compare_counts(successes, [[12, 12]] * 7)
+    family           parameters   log-likelihood     AIC   behind
+    BivariateBeta             4 ...
+    """
+    everyday = "BivariateBeta", "GaussianCopula", "Plackett", "FGM", "Sarmanov"
+    chosen = _chosen(everyday if families is None else families)
+    _counts.as_studies(successes, trials)  # so that bad counts raise, and are not five notes
+    return _ranked(chosen, lambda family: family.fit_counts(successes, trials), {})

@@ -14,6 +14,15 @@ LOG_ODDS: int
 PROPORTIONS: int
 INSIDE: int
 NORMAL_BLOCK: int
+GAUSSIAN: int
+PLACKETT: int
+FGM: int
+SARMANOV: int
+CELLS: int
+EXACTLY: int
+CLOSELY: int
+ROUGHLY: int
+GIVEN_X: int
 QUANTILE_SHAPES: tuple[float, float]
 
 bivariate_pdf: np.ufunc
@@ -56,6 +65,9 @@ class Marginals:
 
 def normal_rows(factor: Array, key: Array, first: int, out: Array) -> int: ...
 def beta_tails(a: float, b: float, logit: Array, tail: Array, kernel: Array) -> int: ...
+def studies(
+    kind: int, how: int, members: Array, counts: Array, out: Array, points: Array | None = None
+) -> int: ...
 def report(status: int, assured: str) -> None: ...
 def beta_logpdf(a: float, b: float, x: Array, out: Array) -> int: ...
 def beta_logcdf(a: float, b: float, x: Array, out: Array) -> int: ...

@@ -34,6 +34,9 @@ from mvbeta._numerics import (
     rows_a_piece,
     run_pieces,
 )
+from mvbeta._pooling import _count_fit
+from mvbeta._pooling._count_fit import CountFit
+from mvbeta._pooling._studies import Studies
 from mvbeta._sections import PairSection, upper_quadrant
 from mvbeta._types import MASSES, Array, Columns, Data, Engine, NanPolicy, Traits, Values
 from mvbeta._variate import Continuous
@@ -519,6 +522,40 @@ class Distribution(Continuous):
         _values.as_method(chosen or "mle", ("mle",), cls.__name__)
         return cls.__mvbeta_fit__(
             sample, _steps.rounding(sample, resolution, cls.__mvbeta_refuses__(sample))
+        )
+
+    @classmethod
+    def fit_counts(cls, successes: ArrayLike, trials: ArrayLike) -> CountFit[Self]:
+        """Pool studies that each have counts in two arms, whose true rates follow this family.
+
+        It is for `BivariateBeta`, `GaussianCopula`, `Plackett`, `FGM` and `Sarmanov`.
+
+        Parameters
+        ----------
+        successes, trials : array_like of shape (n, 2), or data frames
+            A row for each study and a column for each arm. Studies at 0% or 100% need no
+            correction. The labels of `successes` name the studies and the rates.
+
+        Returns
+        -------
+        CountFit
+            Print it for a summary. It has `pooled`, `prediction_interval`, `studies` and plots.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> successes = [[2, 1], [9, 6], [5, 7], [1, 4], [8, 2], [10, 9], [3, 0]]
+        >>> BivariateBeta.fit_counts(successes, [[12, 12]] * 7).dist.mean().round(1)
+        array([0.4, 0.3])
+        """
+        return _count_fit.fit(cls, successes, trials)
+
+    @classmethod
+    def __mvbeta_studies__(cls, hits: Array, trials: Array) -> Studies:
+        """The likelihood of counts."""
+        raise ValueError(
+            f"{cls.__name__} has no likelihood for counts; BivariateBeta, GaussianCopula, "
+            "Plackett, FGM and Sarmanov do"
         )
 
     @classmethod

@@ -31,7 +31,7 @@ each_family = pytest.mark.parametrize("family", COUPLED)
 signs = st.sampled_from([-1, 1])
 
 
-def marginals(low=1e-3, high=1e8):
+def marginals(low=1e-3, high=1e9):
     pair = st.tuples(sizes(low, high), sizes(low, high))
     related = pair.flatmap(lambda p: st.sampled_from([[p, p], [p, p[::-1]], [p, (p[0], p[0])]]))
     return st.one_of(st.lists(pair, min_size=2, max_size=2), st.tuples(pair, pair), related)

@@ -155,7 +155,7 @@ def test_outside_the_range_an_answer_warns_or_is_refused():
     z = np.linspace(-7, 7, 201)
     slope = (z * stats.beta.ppf(stats.norm.cdf(z), 2, 5)) @ stats.norm.pdf(z) * (z[1] - z[0])
     assert d.rho == pytest.approx(0.3 * stats.beta.std(2, 5) / slope, abs=1e-6)
-    wide = [(1e9, 2), (2, 3)]
+    wide = [(2e9, 2), (2, 3)]
     others = OlkinLiu(2, 1e9, 3), LibbyNovick(2, 2, 3, 1e9, 1), ArnoldNg([2e4, 1, 0, 0, 1])
     for d in (*(family(wide, 0.5) for family in COUPLED), *others):
         for method, arguments in (

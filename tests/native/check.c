@@ -247,6 +247,23 @@ static void check_copulas(void) {
     expect("Arnold-Ng, a conditional", fabs(tail - 7.0 / 36), 1e-10);
 }
 
+/* With no trials in one arm, the likelihood is a beta function of the other's counts. */
+static void check_studies(void) {
+    const double counts[8] = {0, 0, 1, 2, 3e5, 0, 0, 0}, uniform[5] = {0, 0, sqrt(2), sqrt(2), 0.9};
+    double out[2], worst = 0, points[4] = {0.3, 0.6, 0.9, 0.1};
+    for (int kind = MVB_GAUSSIAN; kind <= MVB_SARMANOV; kind++) {
+        failures += mvb_coupled_studies(kind, uniform, MVB_EXACTLY, 2, counts, out, 0, NULL);
+        worst = worse(worst, fabs(out[0] + log(12)) + fabs(out[1] + log(300001)));
+    }
+    expect("studies, coupled", worst, 1e-8);
+    /* The same for an arm that is too large for every term; and E X (1 - Y). */
+    const double large[8] = {0, 0, 2e5, 4e5, 1, 0, 0, 1}, halves[4] = {0.9, 0.1, 0.1, 0.9};
+    failures += mvb_cell_studies(halves, MVB_EXACTLY, 2, large, out, 1, points);
+    double truth = lgamma(2e5 + 1) + lgamma(4e5 + 1) - lgamma(6e5 + 2);
+    expect("studies, cells", fabs(out[0] - truth) + fabs(exp(out[1]) - 1.1 / 6), 2e-8);
+    failures += !(points[0] >= 0 && points[0] <= 2e5 && points[1] >= 0 && points[1] <= 4e5);
+}
+
 static void check_all(char **paths) {
     printf("%s\n", mvb_kernel->name);
     check_elementary();
@@ -256,6 +273,7 @@ static void check_all(char **paths) {
     check_sampler();
     check_integrals();
     check_copulas();
+    check_studies();
 }
 
 int main(int argc, char **argv) {

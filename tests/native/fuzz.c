@@ -148,6 +148,22 @@ static void copulas(void) {
                 (isnan(rows[0][2 * k]) && isnan(rows[1][2 * k])));
 }
 
+static void studies(int kind) {
+    double counts[4], out, points[2] = {v[9], v[10]};
+    if (!inside(v + 5, 6))
+        return;
+    for (int i = 0; i < 4; i++)
+        counts[i] = floor(fmin(pow(v[5 + i], -3) - 1, 1e9));
+    int how = (v[11] > 0.3) + (v[11] > 0.6);
+    double member[5] = {log(v[0]), -log(v[1]), v[2], v[3], 2 * v[4] - 1};
+    if (kind > MVB_SARMANOV && v[4] > 0.7)
+        how |= MVB_GIVEN_X, counts[0] = v[5], counts[1] = 1 - v[5];
+    mvb_status status = kind > MVB_SARMANOV ? mvb_cell_studies(v, how, 1, counts, &out, 1, points)
+                                            : mvb_coupled_studies(kind, member, MVB_ROUGHLY, 1,
+                                                                  counts, &out, 1, points);
+    REQUIRE(status || (out < 0.1 && !isnan(points[0] + points[1])));
+}
+
 static void moments(void) {
     double alpha[4], loss,
         target[5] = {v[0], v[1], v[2] * v[0] * (1 - v[0]), v[3] * v[1] * (1 - v[1]), 0};
@@ -197,7 +213,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         which % 2 ? sampler() : moments();
     else if (which == 14 && data[0] < 80) /* these are slow */
         nested(data[0] / 16);
-    else if (which == 15)
+    else if (which == 14)
+        studies(data[0] / 16 % 6);
+    else
         copulas();
     return 0;
 }

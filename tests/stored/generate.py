@@ -27,6 +27,9 @@ def objects():
         families.GaussianCopula(marginals, -0.5),
         families.FGM.fit(data),
         d.tabulated(),
+        families.GaussianCopula.fit_counts(
+            {"a": {"p": 3, "q": 4}, "b": {"p": 5, "q": 4}}, [[9, 9]] * 2
+        ),
         (three := families.GaussianCopula([*marginals, (1, 1)], 0.25)),
         *(three.conditional([2, 0], [0.1, 0.2]), families.GaussianCopula.fit(three.rvs(12, 0))),
         BivariateBeta.fit(

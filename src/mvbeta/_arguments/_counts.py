@@ -72,6 +72,16 @@ def as_binomials(successes: ArrayLike, trials: ArrayLike, ndim: int) -> tuple[Ar
     return hits, sizes
 
 
+def as_studies(successes: ArrayLike, trials: ArrayLike) -> tuple[Array, Array]:
+    """Rows of pairs, of which there are enough to fit."""
+    hits, sizes = as_binomials(successes, trials, 2)
+    if (informative := (sizes > 0).all(axis=1).sum()) < 2:
+        raise ValueError(
+            f"too few studies have trials in both arms: {informative}, where 2 are needed"
+        )
+    return hits, sizes
+
+
 def read_cell_counts(counts: Weights, dim: int) -> tuple[Array, Bits]:
     """Whole numbers on cells, from any of the forms of `alpha`."""
     if isinstance(counts, dict) and not counts:

@@ -17,6 +17,14 @@ cdef extern from "mvbeta.h" nogil:
         MVB_NO_MEMORY
         MVB_FEWEST_TILED
         MVB_NORMAL_BLOCK
+        MVB_GAUSSIAN
+        MVB_PLACKETT
+        MVB_FGM
+        MVB_SARMANOV
+        MVB_EXACTLY
+        MVB_CLOSELY
+        MVB_ROUGHLY
+        MVB_GIVEN_X
     ctypedef enum mvb_scale:
         MVB_LOG_ODDS
         MVB_PROPORTIONS
@@ -78,6 +86,9 @@ cdef extern from "mvbeta.h" nogil:
     int mvb_conditional_ppf(const mvb_model *, size_t, mvb_column, mvb_column, double *)
     int mvb_boxes(const mvb_model *, size_t, const double *, double *)
     int mvb_posterior_integral(const mvb_posterior *, const double *, int, double, double *)
+    int mvb_coupled_studies(int, const double *, int, size_t, const double *, double *, size_t,
+                            double *)
+    int mvb_cell_studies(const double *, int, size_t, const double *, double *, size_t, double *)
     int mvb_trivariate_logpdf(const double *, const double *, double *, size_t *)
 
     mvb_sampler *mvb_sampler_new(size_t, size_t, const double *, const uint8_t *)

@@ -11,20 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
-from mvbeta._arguments import _counts, _labels, _resources, _samples, _values
+from mvbeta._arguments import _resources, _samples, _values
 from mvbeta._conditional import BivariateConditional
 from mvbeta._dirichlet import _density, _mode
 from mvbeta._dirichlet._conditional import PairFaces
-from mvbeta._dirichlet._fits import _by_likelihood, _to_counts
+from mvbeta._dirichlet._fits import _by_likelihood
 from mvbeta._dirichlet._multivariate import Either, MultivariateBeta, Options
 from mvbeta._dirichlet._priors import _integrals
 from mvbeta._dirichlet._priors._posterior import Posterior
 from mvbeta._dirichlet._priors._predictive import Predictive
 from mvbeta._dirichlet._probability import ABOVE, BELOW, boxes, quadrant, reported
-from mvbeta._fitting._likelihood import Likelihood, findings
-from mvbeta._fitting._maxima import CountFit, LikelihoodFit
+from mvbeta._fitting._likelihood import Likelihood
+from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
-from mvbeta._numerics import DIFFERENCE, EXCESS, Optimum, Progress, inside_unit
+from mvbeta._numerics import DIFFERENCE, EXCESS, Optimum, inside_unit
 from mvbeta._types import Array, Column, Columns, Data, Traits, Values
 
 
@@ -231,33 +231,6 @@ class BivariateBeta(MultivariateBeta):
     def _maximise(cls, data: Likelihood) -> tuple[Self, Optimum]:
         optimum = _by_likelihood.fit(data)
         return cls(optimum.point), optimum
-
-    @classmethod
-    def fit_counts(cls, successes: ArrayLike, trials: ArrayLike) -> CountFit[Self]:
-        """Fit the distribution of true rates across studies, by maximum marginal likelihood.
-
-        Parameters
-        ----------
-        successes, trials : array_like of shape (n, 2)
-            A row for each study and a column for each arm. Studies at 0% or 100% need no
-            correction.
-
-        Returns
-        -------
-        CountFit
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> successes = [[2, 1], [9, 6], [5, 7], [1, 4], [8, 2], [10, 9], [3, 0]]
-        >>> BivariateBeta.fit_counts(successes, [[12, 12]] * 7).dist.mean().round(1)
-        array([0.4, 0.3])
-        """
-        hits, sizes = _counts.as_binomials(successes, trials, 2)
-        with Progress("fitting the counts"):
-            optimum = _to_counts.fit_counts(hits, sizes)
-        columns = _labels.names(_labels.along(successes, -1))
-        return CountFit(cls(optimum.point), *findings(optimum), hits, sizes, columns=columns)
 
     @staticmethod
     def correlation_range(mean: ArrayLike) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from mvbeta._conditional import Conditional
 from mvbeta._dirichlet import _simultaneous
 from mvbeta._dirichlet._cell_sums import CellSums
 from mvbeta._dirichlet._correlations import _matching
-from mvbeta._dirichlet._fits import _by_moments
+from mvbeta._dirichlet._fits import _by_moments, _to_counts
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
 from mvbeta._types import Array, Bits, D, Data, Interval, NanPolicy, Seed, Weights
@@ -204,6 +204,10 @@ class MultivariateBeta(CellSums):
         total = _values.as_positive(concentration, "concentration")
         shares, bits = _matching.match(means, wanted, nearest, _labels.names(labels))
         return cls._from_cells(shares * total, bits)
+
+    @classmethod
+    def __mvbeta_studies__(cls, hits: Array, trials: Array) -> _to_counts.CellStudies:
+        return _to_counts.CellStudies(hits, trials, cls._class_for(2))
 
     @classmethod
     def fit_moments(cls, mean: ArrayLike, cov: ArrayLike) -> MomentFit[Self]:

@@ -97,7 +97,9 @@ class MaximumFit(Fit[D]):
             limits[1] = np.minimum(limits[1], estimate + z * (1 + z) * self.stderr)
             limits = np.where(least > -math.inf, limits, estimate + signs * z * self.stderr)
             reach = signs * -math.log1p(-level) / abs(self.edge_slope)
-        on_edge = np.clip(estimate + reach, least, most)
+            infinite = (most == math.inf) & (estimate > 1)  # its slope is that in its inverse
+            on_edge = np.where(infinite, 1 / np.maximum(-reach, 0), estimate + reach)
+        on_edge = np.clip(on_edge, least, most)
         return Interval(*np.where(np.isnan(self.edge_slope), limits, on_edge))
 
     def to_frame(self, confidence_level: float = 0.95) -> Any:
@@ -120,6 +122,11 @@ class MaximumFit(Fit[D]):
         (4, 4)
         """
         return self._frame(self.params, self.stderr, self.confidence_interval(confidence_level))
+
+    def __mvbeta_edges__(self) -> list[str]:
+        """For a comparison: the boundaries that it has reached, in brief."""
+        edges = self.at_boundary
+        return [f"{' and '.join(edges)} at the end of its range"] if edges else []
 
     def _estimates(self, kind: str) -> list[str]:
         columns = self.names, self.params, self.stderr, *self.confidence_interval(0.95)
@@ -251,76 +258,4 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
             *self._inference,
             *_summaries.moments(self.dist, mean, cov, self.data, self.weights, self.columns),
             *self._heaps(),
-        )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CountFit(MaximumFit[D]):
-    """A maximum marginal likelihood fit to the counts of several studies. Print it for a summary.
-
-    It has the attributes of a likelihood fit, with `successes` and `trials` for its data.
-
-    Attributes
-    ----------
-    dist : the fitted distribution
-    converged : bool
-    loglik : float
-    cov_params : ndarray
-        The covariance matrix of the estimates.
-    edge_slope : ndarray
-        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others.
-    successes, trials : ndarray of shape (n, 2)
-
-    Examples
-    --------
-    >>> from mvbeta import BivariateBeta
-    >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
-    >>> fit = BivariateBeta.fit_counts(successes, [[6, 6]] * 7)
-    >>> print(f"{fit.nobs} {fit.loglik:.2f}")
-    7 -23.93
-    """
-
-    successes: Array
-    trials: Array
-
-    @property
-    def nobs(self) -> float:
-        return len(self.trials)
-
-    def plot(self, ax: Any = None, *, color: Any = None, label: str | None = None) -> Any:
-        """Draw the fitted distribution with each study's rates.
-
-        Parameters
-        ----------
-        ax : matplotlib axes, optional
-            Where to draw, on top of any contours that are there.
-        color : matplotlib color, optional
-        label : str, optional
-
-        Returns
-        -------
-        The matplotlib figure.
-
-        Examples
-        --------
-        >>> from mvbeta import BivariateBeta
-        >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
-        >>> figure = BivariateBeta.fit_counts(successes, [[6, 6]] * 7).plot()
-        """
-        from mvbeta._plotting import _figures
-
-        rates = self.successes / np.where(self.trials > 0, self.trials, np.nan)
-        return _figures.distribution(
-            self.dist, rates, ax, _figures.Style(color=color, label=label), self.columns
-        ).figure
-
-    def __str__(self) -> str:
-        rates = list(
-            zip(component_names(self.columns, 2), self.dist.mean(), self.dist.std(), strict=True)
-        )
-        return self._printed(
-            f"by maximum marginal likelihood to {self.nobs:g} studies",
-            *self._estimates("The likelihood is that of the counts."),
-            _summaries.table(("true rate", "mean", "std. deviation"), rates),
-            f"correlation between studies {self.dist.corr()[0, 1]:.4f}",
         )

@@ -22,7 +22,7 @@ except ImportError as error:
     ) from error
 
 _MOST_COMPONENTS = 8
-_DATA, _RIDGE = "#222222", "#c0392b"
+DATA, _RIDGE = "#222222", "#c0392b"
 _OVERLAYS = (
     "#1f5c99",
     "#d95f02",
@@ -44,7 +44,7 @@ class Style(NamedTuple):
 
 
 @dataclass
-class _Drawn:
+class Drawn:
     """What an axes holds already, so that another plot can go on top."""
 
     layers: int = 0
@@ -53,13 +53,18 @@ class _Drawn:
     data: list[Array] = field(default_factory=list)
 
     @staticmethod
-    def on(ax: Any) -> "_Drawn":
+    def on(ax: Any) -> "Drawn":
         if not hasattr(ax, "mvbeta_drawn") or not ax.has_data():
-            ax.mvbeta_drawn = _Drawn()
-        return cast("_Drawn", ax.mvbeta_drawn)
+            ax.mvbeta_drawn = Drawn()
+        return cast("Drawn", ax.mvbeta_drawn)
 
     def colour(self, style: Style) -> Any:
         return _OVERLAYS[self.layers % len(_OVERLAYS)] if style.color is None else style.color
+
+    def listing(self, entries: list[Any]) -> list[Any]:
+        """The legend's entries, with these added."""
+        self.entries = list({entry.get_label(): entry for entry in self.entries + entries}.values())
+        return self.entries
 
     def is_new(self, data: Array | None) -> bool:
         return data is not None and not any(np.array_equal(data, old) for old in self.data)
@@ -116,7 +121,7 @@ def _meshes(draws: Array, detail: int) -> list[tuple[Array, Array]]:
 
 def _contours(dist: Model, ax: Any, style: Style) -> list[Any]:
     """Shade the smallest regions that hold the masses, or on top of others outline them."""
-    traits, drawn = dist.__mvbeta_traits__(), _Drawn.on(ax)
+    traits, drawn = dist.__mvbeta_traits__(), Drawn.on(ax)
     draws, colour = dist.rvs(4 * traits.plot_detail**2, random_state=0), drawn.colour(style)
     if not traits.has_density:
         ax.plot(*draws[np.argsort(draws[:, 0])].T, color=colour, linewidth=2)
@@ -158,16 +163,14 @@ def _contours(dist: Model, ax: Any, style: Style) -> list[Any]:
 
 def _joint(dist: Model, data: Array | None, ax: Any, style: Style) -> list[Any]:
     """Contours and data; returns the legend's entries for all that the axes holds."""
-    drawn, before = _Drawn.on(ax), (ax.get_xlim(), ax.get_ylim())
+    drawn, before = Drawn.on(ax), (ax.get_xlim(), ax.get_ylim())
     entries = _contours(dist, ax, style)
     if data is not None and drawn.is_new(data):
         size = float(np.clip(2500 / max(len(data), 1), 2, 22))
         # A white rim keeps the points apart from the darkest band.
         look = {"alpha": 0.85, "edgecolors": "white", "linewidths": 0.12 * size**0.5, "zorder": 3}
         colour, name = (
-            (drawn.colour(style), f"{style.label or 'more'} data")
-            if drawn.data
-            else (_DATA, "data")
+            (drawn.colour(style), f"{style.label or 'more'} data") if drawn.data else (DATA, "data")
         )
         entries.append(ax.scatter(*data.T, s=size, color=colour, label=name, clip_on=False, **look))
         drawn.data.append(data)
@@ -175,14 +178,13 @@ def _joint(dist: Model, data: Array | None, ax: Any, style: Style) -> list[Any]:
     ax.set(xlim=spans[0], ylim=spans[1])
     ax.mvbeta_drawn = drawn
     drawn.layers += 1
-    drawn.entries = list({entry.get_label(): entry for entry in drawn.entries + entries}.values())
-    return drawn.entries
+    return drawn.listing(entries)
 
 
 def _marginal(
     dist: Model, i: int, data: Array | None, ax: Any, style: Style, upright: bool = True
 ) -> None:
-    drawn, before = _Drawn.on(ax), (ax.get_xlim(), ax.get_ylim())
+    drawn, before = Drawn.on(ax), (ax.get_xlim(), ax.get_ylim())
     span = drawn.widened(_span(dist, i, data), before[not upright])
     grid = np.linspace(span[0], span[1], 402)[1:-1]
     density = dist.marginal(i).pdf(grid)
@@ -208,12 +210,22 @@ def _marginal(
     drawn.layers += 1
 
 
+def _legend(dist: Model, ax: Any, entries: list[Any]) -> None:
+    # The legend goes to the corner that is furthest from the mass.
+    centre = ax.transLimits.transform(dist.mean())
+    upper = centre[1] < 0.5
+    corr = dist.corr()[0, 1]
+    right = centre[0] < 0.5 if abs(corr) < 0.3 else upper != (corr > 0)
+    corner = f"{'upper' if upper else 'lower'} {'right' if right else 'left'}"
+    ax.legend(handles=entries, loc=corner, fontsize="small", framealpha=0.85)
+
+
 def _bivariate(dist: Model, rows: Array | None, labels: list[str], ax: Any, style: Style) -> Any:
     """Contours with both marginals beside them; returns the main axes."""
     if ax is None:
         ax = plt.subplots(figsize=(6, 5.6), layout="constrained")[1]
     entries = _joint(dist, rows, ax, style)
-    drawn = _Drawn.on(ax)
+    drawn = Drawn.on(ax)
     for i, place in enumerate(((0, 1.02, 1, 0.16), (1.02, 0, 0.16, 1))):
         if len(drawn.sides) == i:
             drawn.sides.append(ax.inset_axes(place, **{("sharex", "sharey")[i]: ax}))
@@ -224,13 +236,7 @@ def _bivariate(dist: Model, rows: Array | None, labels: list[str], ax: Any, styl
         ax.set(xlabel=labels[0], ylabel=labels[1])
     elif labels not in (unnamed, shown):
         warn(f"{labels} are drawn by position on axes that show {shown}", UserWarning)
-    # The legend goes to the corner that is furthest from the mass.
-    centre = ax.transLimits.transform(dist.mean())
-    upper = centre[1] < 0.5
-    corr = dist.corr()[0, 1]
-    right = centre[0] < 0.5 if abs(corr) < 0.3 else upper != (corr > 0)
-    corner = f"{'upper' if upper else 'lower'} {'right' if right else 'left'}"
-    ax.legend(handles=entries, loc=corner, fontsize="small", framealpha=0.85)
+    _legend(dist, ax, entries)
     return ax
 
 
@@ -275,6 +281,30 @@ def distribution(dist: Model, data: Any, ax: Any, style: Style, columns: Names =
     )
 
 
+def posterior(dist: Model, rates: Array | None, ax: Any, style: Style) -> Any:
+    """Contours, with the observed rates and the line of no difference; returns the axes."""
+    if ax is not None and Drawn.on(ax).layers and style.label is None:
+        style = style._replace(label="posterior")
+    ax = distribution(dist, None, ax, style)
+    drawn, keep = Drawn.on(ax), {"scalex": False, "scaley": False}
+    added = ax.plot([0, 1], [0, 1], color="0.6", linewidth=0.8, label="x = y", **keep)
+    if rates is not None:
+        added += ax.plot(*rates, "x", color=DATA, label="observed", **keep)
+    _legend(dist, ax, drawn.listing(added))
+    return ax
+
+
+def panel_grid(count: int, across: int, size: float) -> tuple[Any, Any]:
+    """A figure, and rows of axes of which the first `count` are in use."""
+    across = min(count, across)
+    down = -(-count // across)
+    inches = 0.6 + size * across, 0.8 + size * down
+    figure, axes = plt.subplots(down, across, figsize=inches, layout="constrained", squeeze=False)
+    for ax in axes.flat[count:]:
+        ax.set_axis_off()
+    return figure, axes
+
+
 def side_by_side(panels: Mapping[str, Model], data: Array, columns: Names) -> Any:
     """Several distributions over the same data, each under its title; returns the figure."""
     if data.shape[1] > 2:
@@ -282,15 +312,7 @@ def side_by_side(panels: Mapping[str, Model], data: Array, columns: Names) -> An
         for title, dist in panels.items():
             grid = distribution(dist, data, grid, Style(label=title), columns)
         return np.ravel(grid)[0].figure
-    across, labels = min(len(panels), 4), component_names(columns, 2)
-    down = -(-len(panels) // across)
-    figure, axes = plt.subplots(
-        down,
-        across,
-        figsize=(0.6 + 3 * across, 0.8 + 3 * down),
-        layout="constrained",
-        squeeze=False,
-    )
+    (figure, axes), labels = panel_grid(len(panels), 4, 3), component_names(columns, 2)
     for ax, (title, dist) in zip(axes.flat, panels.items(), strict=False):
         entries = _joint(dist, data, ax, Style())
         ax.set(
@@ -300,14 +322,12 @@ def side_by_side(panels: Mapping[str, Model], data: Array, columns: Names) -> An
             figure.legend(
                 handles=entries,
                 loc="outside lower center",
-                ncols=across + 2,
+                ncols=axes.shape[1] + 2,
                 frameon=False,
                 fontsize="small",
             )
     for ax in axes[:, 0]:
         ax.set(ylabel=labels[1])
-    for ax in axes.flat[len(panels) :]:
-        ax.set_axis_off()
     return figure
 
 
@@ -331,7 +351,7 @@ def diagnostics(
         order = np.argsort(observed)
         shares = counts[counts > 0][order] / counts.sum()
         fitted = np.quantile(draws @ direction, np.cumsum(shares) - shares / 2)
-        panel.axline((fitted[0],) * 2, slope=1, color=_Drawn().colour(style), linewidth=1)
-        panel.scatter(fitted, observed[order], s=6, color=_DATA, linewidths=0)
+        panel.axline((fitted[0],) * 2, slope=1, color=Drawn().colour(style), linewidth=1)
+        panel.scatter(fitted, observed[order], s=6, color=DATA, linewidths=0)
         panel.set(title=name, xlabel="fitted quantile", ylabel="observed")
     return figure

@@ -15,13 +15,15 @@ from mvbeta._distribution import Distribution, Range, Topic, warn_outside
 from mvbeta._fitting._likelihood import Likelihood
 from mvbeta._given import scores_of
 from mvbeta._numerics import UNDERFLOWING, Beta, Optimum, Quantiles, Share, fill_normal
+from mvbeta._pooling._studies import Studies
 from mvbeta._sections import PairSection
 from mvbeta._types import Array, Traits
 from mvbeta.families import _hoeffding
+from mvbeta.families._coupled_studies import CoupledStudies
 
 Betas = tuple[Beta, ...]
 
-_SHAPES = 1e-3, 1e8  # the stated range
+_SHAPES = 1e-3, 1e9  # the stated range
 _SLACK = 1e-12  # rounding may put a request this far outside its range
 
 
@@ -61,6 +63,7 @@ class Coupled(Distribution, ABC):
     _name: ClassVar[str]  # of the parameter
     _closed: ClassVar[bool] = True  # whether the ends of its range are allowed
     _reflects: ClassVar[bool] = True  # whether `_quadrant` can give the sf
+    _compiled: ClassVar[int | None] = None  # its kind in csrc/study_coupled.c, if it is there
     _betas: Betas
     _dependence: float
 
@@ -136,11 +139,20 @@ class Coupled(Distribution, ABC):
         return self._correlation_at(self._betas, self._dependence)
 
     @classmethod
+    def _member(cls, betas: Betas, strength: float) -> Self:
+        return cls(betas, cls._at_strength(betas, strength))  # type: ignore[call-arg]
+
+    @classmethod
     def _make(cls, betas: Betas, strength: float) -> Self:
-        made = cls(betas, cls._at_strength(betas, strength))  # type: ignore[call-arg]
-        if not made._has_density:
+        if not (made := cls._member(betas, strength))._has_density:
             raise ValueError("perfect dependence has no density")
         return made
+
+    @classmethod
+    def __mvbeta_studies__(cls, hits: Array, trials: Array) -> Studies:
+        if cls._compiled is None:
+            return super().__mvbeta_studies__(hits, trials)
+        return CoupledStudies(hits, trials, cls._compiled, cls._member)
 
     @classmethod
     def correlation_range(cls, marginals: Iterable[Any]) -> tuple[float, float]:

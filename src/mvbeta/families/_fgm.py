@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mvbeta import _core
 from mvbeta._numerics import Share
 from mvbeta._types import Array
 from mvbeta.families._coupled import Betas, Copula, log_bilinear
@@ -39,6 +40,7 @@ class FGM(Copula):
     """
 
     _name = "theta"
+    _compiled = _core.FGM
     theta: float
 
     def __init__(self, marginals: Iterable[Any], theta: float) -> None:

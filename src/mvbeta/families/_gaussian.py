@@ -52,6 +52,7 @@ class GaussianCopula(Copula):
     """
 
     _name = "rho"
+    _compiled = _core.GAUSSIAN
     _closed = False  # to a likelihood, which has no density at the ends
     _fixed_dim = None
     _matrix: Array

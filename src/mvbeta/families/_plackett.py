@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mvbeta import _core
 from mvbeta._distribution import Range, Topic
 from mvbeta._numerics import Share
 from mvbeta._types import Array
@@ -55,6 +56,7 @@ class Plackett(Copula):
     """
 
     _name = "theta"
+    _compiled = _core.PLACKETT
     _closed = False
     theta: float
 

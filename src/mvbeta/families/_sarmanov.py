@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mvbeta import _core
 from mvbeta._numerics import Beta, Share
 from mvbeta._types import Array
 from mvbeta.families._coupled import Betas, Coupled, CoupledSection, log_bilinear
@@ -32,6 +33,7 @@ class Sarmanov(Coupled):
     """
 
     _name = "omega"
+    _compiled = _core.SARMANOV
     omega: float
 
     def __init__(self, marginals: Iterable[Any], omega: float) -> None:

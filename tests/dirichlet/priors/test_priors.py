@@ -148,10 +148,46 @@ def test_fit_counts_takes_studies_at_the_ends(rng):
     assert (abs(fit.params - prior.alpha) < 4 * fit.stderr).all()
 
 
-def test_fit_counts_without_variation_says_so():
-    with pytest.warns(AccuracyWarning, match="infinity"):
-        fit = BivariateBeta.fit_counts([[5, 3]] * 4, [[10, 10]] * 4)
-    assert not fit.converged
+@pytest.mark.parametrize(
+    ("alpha", "hits", "trials"),
+    [
+        ([3, 1, 2, 4], [27, 14], [60, 60]),
+        ([0.5, 0, 0.2, 9], [0, 3], [40, 7]),
+        ([2, 0.1, 0.1, 2], [900, 4], [3000, 9]),
+    ],
+)
+def test_each_rate_and_the_expected_loss(alpha, hits, trials, rng):
+    post = BivariateBeta(alpha).posterior(hits, trials)
+    # Expanding Y's likelihood in the cells makes X a mixture of betas.
+    i, j = np.arange(hits[1] + 1)[:, None], np.arange(trials[1] - hits[1] + 1)
+    cells = np.broadcast_arrays(i, j, i[::-1], j[::-1])
+    weights = math.prod(
+        special.poch(a, n) / special.factorial(n) for a, n in zip(alpha, cells, strict=True)
+    )
+    ones, zeros = alpha[0] + alpha[1] + i + j, alpha[2] + alpha[3] + trials[1] - i - j
+    shapes = ones + hits[0], zeros + trials[0] - hits[0]
+    logs = special.betaln(*shapes) - special.betaln(ones, zeros)
+    weights = weights * np.exp(logs - logs.max())
+    for limit, level in zip(post.interval("x", 0.9), (0.05, 0.95), strict=True):
+        assert np.average(special.betainc(*shapes, limit), weights=weights) == pytest.approx(
+            level, abs=1e-8
+        )
+    x, y = post.rvs(400_000, rng).T
+    assert_allclose((y[:, None] < post.interval("y")).mean(axis=0), [0.025, 0.975], atol=1e-3)
+    losses = post.expected_loss()
+    assert_allclose(
+        losses,
+        [np.maximum(y - x, 0).mean(), np.maximum(x - y, 0).mean()],
+        atol=4 * (x - y).std() / len(x) ** 0.5,
+    )
+    assert losses[1] - losses[0] == pytest.approx(-np.diff(post.mean())[0], abs=1e-10)
+    assert "observed" in [text.get_text() for text in post.plot().get_legend().get_texts()]
+
+
+def test_the_expected_loss_of_a_flat_triangle():
+    assert BivariateBeta([1, 1, 0, 1]).posterior([0, 0], [0, 0]).expected_loss() == pytest.approx(
+        (0, 1 / 3)
+    )
 
 
 def test_update_and_cell_counts(rng):
@@ -190,7 +226,7 @@ def test_simultaneous_intervals(alpha, rng):
         (lambda d: d.update({"10": -1}), "cell 10 has -1"),
         (lambda d: d.update(np.ones(8)), "2 components"),
         (lambda d: d.fit_counts([[1, 2], [9, 1]], [[5, 5], [5, 5]]), r"successes\[1, 0\] is 9"),
-        (lambda d: d.fit_counts([[1, 0], [2, 0]], [[5, 5], [5, 5]]), "column 1"),
+        (lambda d: d.fit_counts([[1, 0], [2, 0]], [[5, 5], [5, 0]]), "too few studies"),
         (lambda d: cell_counts([[0, 1], [2, 0]]), "row 1, column 0"),
     ],
 )

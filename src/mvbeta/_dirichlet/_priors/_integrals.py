@@ -115,6 +115,7 @@ class Summary(NamedTuple):
     mean: Array
     cov: Array
     mean_log_prior: float
+    gaps: Array  # the mean of X - Y on each side
     status: int
 
 
@@ -128,10 +129,11 @@ def summarise(half: Half) -> Summary:
         shares = np.array([math.exp(side - np.logaddexp(*sides[:, 0])) for side in sides[:, 0]])
         dx, dy, xx, yy, xy, log_prior = shares / shares.sum() @ sides[:, 1:]
         cov = np.array([[xx, xy], [xy, yy]]) - np.outer([dx, dy], [dx, dy])
+        gaps = sides[:, 1] - sides[:, 2] + (centre[0] - centre[1])
         centre = centre + np.array([dx, dy])
         if (np.square([dx, dy]) < 100 * np.diag(cov)).all():
             break
-    return Summary(sides[:, 0], centre, cov, float(log_prior), status | more)
+    return Summary(sides[:, 0], centre, cov, float(log_prior), gaps, status | more)
 
 
 def entropy(alpha: Array) -> np.float64:

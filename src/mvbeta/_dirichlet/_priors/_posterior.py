@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import Any, Generic
+from collections.abc import Sequence
+from functools import cache, cached_property
+from types import SimpleNamespace
+from typing import Any, Generic, cast
 
 import numpy as np
 import scipy
@@ -15,8 +17,9 @@ from mvbeta._arguments import _counts, _resources, _values
 from mvbeta._dirichlet._cell_sums import Sums
 from mvbeta._dirichlet._priors import _integrals, _predictive
 from mvbeta._dirichlet._priors._mixture import PosteriorSampler
+from mvbeta._dirichlet._priors._one_rate import OneRate
 from mvbeta._numerics import beta_logpdf
-from mvbeta._types import Array, Columns, Interval
+from mvbeta._types import MASSES, Array, Columns, Interval, Model
 from mvbeta._variate import Continuous
 
 # The tails of a ratio can be so heavy that a limit nears the ends of the doubles.
@@ -138,6 +141,71 @@ class Posterior(Continuous, Generic[Sums]):
         self._sampler.fill(out, generator)
         return out.reshape(*shape, 2)
 
+    def _rate(self, arm: int) -> OneRate:
+        mean = float(np.clip(self.mean()[arm], 1e-300, 1 - 1e-16))
+        return OneRate(self._half.exchanged if arm else self._half, mean, self.std()[arm])
+
+    def expected_loss(self) -> tuple[float, float]:
+        """What is lost on average by choosing X, and by choosing Y, if the higher rate is better.
+
+        Returns
+        -------
+        tuple of two floats
+            E max(Y - X, 0) and E max(X - Y, 0).
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> post = BivariateBeta([1, 1, 1, 1]).posterior([14, 8], [20, 20])
+        >>> print("{:.4f} {:.4f}".format(*post.expected_loss()))
+        0.0023 0.2461
+        """
+        greater, less = self._summary.log_sides
+        chances = scipy.special.expit([greater - less, less - greater])
+        ahead, behind = np.maximum(chances * self._summary.gaps * [1, -1], 0).tolist()
+        return behind + 0.0, ahead + 0.0
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        masses: Sequence[float] = MASSES,
+        color: Any = None,
+        label: str | None = None,
+    ) -> Any:
+        """Draw contours of the posterior with its marginals, the observed rates and x = y.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw. Axes that hold such a plot, as of the prior, get this one on top.
+        masses : sequence of float
+            The probability that each contour holds.
+        color : matplotlib color, optional
+        label : str, optional
+            Its name in the legend.
+
+        Returns
+        -------
+        The matplotlib axes.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> ax = BivariateBeta([1, 1, 1, 1]).posterior([14, 8], [20, 20]).plot()
+        """
+        from mvbeta._plotting import _figures
+
+        shown = SimpleNamespace(
+            **{name: getattr(self, name) for name in ("dim", "rvs", "logpdf", "mean", "corr")},
+            marginal=cache(self._rate),
+            __mvbeta_traits__=self.prior.__mvbeta_traits__,
+        )
+        rates = self.successes / self.trials if self.trials.all() else None
+        return _figures.posterior(
+            cast("Model", shown), rates, ax, _figures.Style(masses, color, label)
+        )
+
     def _rough_limit(self, contrast: int, tail: float, sign: int) -> tuple[float, float]:
         """The limit and its spread if the difference, or the log of the ratio, were normal."""
         mean, cov = self._integrated.mean, self._integrated.cov
@@ -179,8 +247,8 @@ class Posterior(Continuous, Generic[Sums]):
 
         Parameters
         ----------
-        contrast : {"difference", "ratio", "odds_ratio"}
-            X - Y, X / Y, or the odds of X over the odds of Y.
+        contrast : {"x", "y", "difference", "ratio", "odds_ratio"}
+            Either rate, X - Y, X / Y, or the odds of X over the odds of Y.
         confidence : float
             The posterior probability inside the interval.
 
@@ -197,8 +265,12 @@ class Posterior(Continuous, Generic[Sums]):
         >>> print(f"{low:.4f} {high:.4f}")
         -0.0311 0.5083
         """
-        if contrast not in _integrals.CONTRASTS:
-            raise ValueError(f"contrast must be one of {_integrals.CONTRASTS}, got {contrast!r}")
-        kind, tail = _integrals.CONTRASTS.index(contrast), (1 - _values.as_level(confidence)) / 2
+        if contrast not in (known := ("x", "y", *_integrals.CONTRASTS)):
+            raise ValueError(f"contrast must be one of {known}, got {contrast!r}")
+        tail = (1 - _values.as_level(confidence)) / 2
+        if contrast in ("x", "y"):
+            rate = self._rate(known.index(contrast))
+            return Interval(rate.limit(tail, False), rate.limit(tail, True))
+        kind = _integrals.CONTRASTS.index(contrast)
         low, mirrored = self._limit(kind, tail, 1), self._limit(kind, tail, -1)
         return Interval(low, 1 / mirrored if kind else -mirrored)

@@ -1,0 +1,317 @@
+"""What a fit to the counts of many studies returns."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mvbeta._arguments import _counts, _labels, _values
+from mvbeta._errors import AccuracyWarning, warn
+from mvbeta._fitting import _summaries
+from mvbeta._fitting._maxima import MaximumFit
+from mvbeta._numerics import Progress, Share, quantiles
+from mvbeta._pooling import _search
+from mvbeta._pooling._studies import MEANS, SPREADS, Studies
+from mvbeta._pooling._uncertainty import QUANTITIES, Uncertainty, quantity_of
+from mvbeta._types import Array, D, Interval, Names, Values, component_names
+
+_FOR_CORRELATION = 400  # members, each of which may take an integral
+
+
+class Pooled(NamedTuple):
+    """A posterior median, and an equal-tailed interval."""
+
+    value: Values
+    low: Values
+    high: Values
+
+
+def _levels(confidence: float) -> Array:
+    level = _values.as_level(confidence)
+    return np.array([0.5, (1 - level) / 2, (1 + level) / 2])
+
+
+def fit(family: Any, successes: ArrayLike, trials: ArrayLike) -> CountFit:
+    """For a class that has `__mvbeta_studies__`."""
+    hits, sizes = _counts.as_studies(successes, trials)
+    studies: Studies = family.__mvbeta_studies__(hits, sizes)
+    with np.errstate(all="ignore"), Progress(f"fitting {family.__name__}"):
+        member, best = _search.maximise(studies)
+    if not best.converged:
+        cause = "it found no clear peak, so the data may not determine every parameter"
+        if member[SPREADS].max() > studies.widest / 2:
+            cause = "the likelihood keeps rising as the true rates move to 0 and 1"
+        warn(f"the fit did not converge: {cause}")
+    columns, labels = (_labels.names(_labels.along(successes, axis)) for axis in (-1, 0))
+    found = best.converged, best.value, best.cov, best.edge_slope
+    return CountFit(
+        studies.distribution(member), *found, hits, sizes, columns=columns, labels=labels
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CountFit(MaximumFit[D]):
+    """A fit to the counts of several studies. Print it for a summary.
+
+    `dist` and the attributes of a likelihood fit are those of the maximum marginal likelihood.
+    `pooled`, `prediction_interval` and `studies` integrate over the parameters, under a weak prior.
+
+    Attributes
+    ----------
+    dist : the fitted distribution of the true rates
+    converged : bool
+    loglik : float
+    cov_params : ndarray
+        The covariance matrix of the estimates.
+    edge_slope : ndarray
+        The likelihood's slope inwards for a parameter on the boundary, and NaN for the others. For
+        one at infinity, it is the slope in its inverse.
+    successes, trials : ndarray of shape (n, 2)
+    columns, labels : tuple or None
+        The names of the two rates, and of the studies.
+
+    Examples
+    --------
+    >>> from mvbeta import BivariateBeta
+    >>> successes = [[3, 2], [2, 5], [3, 2], [3, 6], [2, 6], [5, 6], [4, 3]]
+    >>> fit = BivariateBeta.fit_counts(successes, [[6, 6]] * 7)
+    >>> print(f"{fit.nobs} {fit.loglik:.2f}")
+    7 -23.93
+    """
+
+    successes: Array
+    trials: Array
+    labels: Names = field(default=None, kw_only=True, compare=False)
+
+    @property
+    def nobs(self) -> float:
+        return len(self.trials)
+
+    @cached_property
+    def _studies(self) -> Studies:
+        studies: Studies = self.dist.__mvbeta_studies__(self.successes, self.trials)
+        return studies
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return Uncertainty(self._studies)
+
+    def pooled(self, quantity: str, confidence: float = 0.95) -> Pooled:
+        """A quantity of the two mean rates, across the population of studies.
+
+        Parameters
+        ----------
+        quantity : {"x", "y", "difference", "ratio", "odds_ratio"}
+            A mean rate, or a contrast of the first mean with the second.
+        confidence : float
+
+        Returns
+        -------
+        Pooled
+            `value`, which is the posterior median, `low` and `high`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> fit = BivariateBeta.fit_counts([[3, 12], [9, 15], [4, 9], [12, 24]], [[50, 50]] * 4)
+        >>> print(f"{fit.pooled('ratio').value:.1f}")
+        0.5
+        """
+        levels, (members, weights) = _levels(confidence), self._uncertainty.members
+        return Pooled(
+            *quantiles(quantity_of(quantity, members[:, MEANS]), weights, levels).tolist()
+        )
+
+    def prediction_interval(self, quantity: str, confidence: float = 0.95) -> Interval:
+        """Where a quantity of a new study's true rates will lie.
+
+        Parameters
+        ----------
+        quantity : {"x", "y", "difference", "ratio", "odds_ratio"}
+        confidence : float
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> fit = BivariateBeta.fit_counts([[3, 12], [9, 15], [4, 9], [12, 24]], [[50, 50]] * 4)
+        >>> fit.prediction_interval("ratio").high > fit.pooled("ratio").high
+        True
+        """
+        levels = _levels(confidence)[1:]
+        return Interval(
+            *np.quantile(quantity_of(quantity, self._uncertainty.new_study), levels).tolist()
+        )
+
+    def studies(self, quantity: str, confidence: float = 0.95) -> Pooled:
+        """A quantity of each study's own true rates, shrunk towards those of the others.
+
+        Parameters
+        ----------
+        quantity : {"x", "y", "difference", "ratio", "odds_ratio"}
+        confidence : float
+
+        Returns
+        -------
+        Pooled
+            `value`, `low` and `high`, each of shape (n,).
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> fit = BivariateBeta.fit_counts([[3, 12], [9, 15], [4, 9], [12, 24]], [[50, 50]] * 4)
+        >>> fit.studies("y").value.round(1)
+        array([0.2, 0.3, 0.2, 0.4])
+        """
+        levels = _levels(confidence)
+        return Pooled(
+            *np.quantile(quantity_of(quantity, self._uncertainty.each_study), levels, axis=1)
+        )
+
+    def _called(self, quantity: str) -> str:
+        x, y = component_names(self.columns, 2)
+        return (x, y, "difference", "ratio", "odds ratio")[QUANTITIES.index(quantity)]
+
+    def forest(self, quantity: str, confidence: float = 0.95, ax: Any = None) -> Any:
+        """Draw each study's observed and shrunken estimate, the pooled one and the prediction.
+
+        Parameters
+        ----------
+        quantity : {"x", "y", "difference", "ratio", "odds_ratio"}
+        confidence : float
+        ax : matplotlib axes, optional
+
+        Returns
+        -------
+        The matplotlib figure.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> fit = BivariateBeta.fit_counts([[3, 12], [9, 15], [4, 9], [12, 24]], [[50, 50]] * 4)
+        >>> figure = fit.forest("odds_ratio")
+        """
+        from mvbeta._plotting import _reviews
+
+        estimates = [
+            f(quantity, confidence) for f in (self.studies, self.pooled, self.prediction_interval)
+        ]
+        title = self._called(quantity)
+        if quantity not in ("x", "y"):
+            title += ", {} against {}".format(*component_names(self.columns, 2))
+        return _reviews.forest(self._review(), quantity, title, float(confidence), estimates, ax)
+
+    def _review(self) -> Any:
+        from mvbeta._plotting import _reviews
+
+        return _reviews.Review(self.successes, self.trials, self.columns, self.labels)
+
+    def plot(
+        self,
+        ax: Any = None,
+        *,
+        roc: bool = False,
+        confidence: float = 0.95,
+        color: Any = None,
+        label: str | None = None,
+    ) -> Any:
+        """Draw the studies, sized by precision, and the pooled point with its two regions.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw, on top of any fit that is there.
+        roc : bool
+            Whether to take x as a sensitivity and y as a specificity, and draw x against 1 - y.
+        confidence : float
+            The probability in the region of the mean rates, and in that of a new study's.
+        color : matplotlib color, optional
+        label : str, optional
+
+        Returns
+        -------
+        The matplotlib figure.
+
+        Examples
+        --------
+        >>> from mvbeta import BivariateBeta
+        >>> fit = BivariateBeta.fit_counts([[3, 12], [9, 15], [4, 9], [12, 24]], [[50, 50]] * 4)
+        >>> figure = fit.plot()
+        """
+        from mvbeta._plotting import _figures, _reviews
+
+        style = _figures.Style([_values.as_level(confidence)], color, label)
+        members, weights = self._uncertainty.members
+        centre, means = [self.pooled(arm).value for arm in "xy"], (members[:, MEANS], weights)
+        return _reviews.plane(
+            self._review(), centre, means, self._uncertainty.new_study, roc, style, ax
+        )
+
+    def __mvbeta_edges__(self) -> list[str]:
+        names = component_names(self.columns, 2)
+        return [brief for brief, _ in self._studies.limits(self.dist, self.at_boundary, names)]
+
+    def __mvbeta_inference__(self) -> list[str]:
+        """For a comparison: nothing was inferred."""
+        return []
+
+    def __mvbeta_remarks__(self) -> list[str]:
+        """What a comparison repeats of its best fit."""
+        return [f"Each is fitted to the counts of {self.nobs} studies."]
+
+    def _between_studies(self) -> str:
+        (members, weights), levels, studies = (
+            self._uncertainty.members,
+            _levels(0.95),
+            self._studies,
+        )
+        variances = np.prod(Share.from_logit(members[:, MEANS]), axis=0) / (
+            studies.concentrations(members) + 1
+        )
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # of huge shapes
+            corr = np.quantile(studies.pearson(self._uncertainty.picked(_FOR_CORRELATION)), levels)
+            own = self.dist.corr()[0, 1]
+        steady = studies.steady(self.at_boundary) | studies.certain
+        rows = [
+            (f"std. deviation of {name}", *quantiles(np.sqrt(column), weights, levels), std)
+            for name, column, std in zip(
+                component_names(self.columns, 2),
+                variances.T,
+                self.dist.std() * ~steady,
+                strict=True,
+            )
+        ]
+        rows.append(("correlation between studies", *corr, np.nan if steady.any() else own))
+        return _summaries.table(
+            ("true rates", "estimate", "95% from", "to", "max. likelihood"), rows, 3
+        )
+
+    def __str__(self) -> str:
+        names = component_names(self.columns, 2)
+        pooled = [(self._called(q), *self.pooled(q)) for q in QUANTITIES]
+        new = [(self._called(q), *self.prediction_interval(q)) for q in QUANTITIES]
+        remarks = self._studies.misfits(names, self.loglik)
+        remarks += [text for _, text in self._studies.limits(self.dist, self.at_boundary, names)]
+        estimates = ", ".join(f"{n}={v:.5g}" for n, v in self._traits.parameters.items())
+        method = (
+            "Estimates are posterior medians, and intervals have equal tails, under a weak prior. "
+            f"The pooled contrasts compare the mean of {names[0]} with the mean of {names[1]}."
+        )
+        return self._printed(
+            f"to {self.nobs:g} studies",
+            _summaries.table(("pooled", "estimate", "95% from", "to"), pooled, 3),
+            self._between_studies(),
+            _summaries.table(("a new study", "95% from", "to"), new, 3),
+            *map(_summaries.paragraph, [*remarks, method]),
+            f"By maximum likelihood, dist has\n{_summaries.paragraph(estimates)}\n"
+            f"log-likelihood {self.loglik:.5f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}",
+        )
