@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import mvbeta
 from mvbeta import AccuracyWarning, BivariateBeta
@@ -110,10 +110,9 @@ def test_against_draws_from_the_prior():
         np.array([[10, 12], [8, 9], [11, 10], [12, 14]]),
     )
     u = stats.qmc.Sobol(5, rng=1).random(2**18)
-    mean, spread = (
-        np.sin(np.pi * u[:, :2] / 2) ** 2,
-        stats.t.ppf(0.5 + u[:, 2:4] * stats.t.cdf(8, 3) - u[:, 2:4] / 2, 3),
-    )
+    grid = np.linspace(0, 6, 6001)
+    cdf = integrate.cumulative_trapezoid(np.exp(-((grid / 2) ** 4)) / (1 + grid**2), initial=0)
+    mean, spread = np.sin(np.pi * u[:, :2] / 2) ** 2, np.interp(u[:, 2:4] * cdf[-1], cdf, grid)
     (x, y), total, strength = mean.T, 1 / (spread**2 * mean * (1 - mean)), np.cos(np.pi * u[:, 4])
     omega = (strength - 1) / 2 / np.maximum(x * y, (1 - x) * (1 - y))
     omega += (1 + strength) / 2 / np.maximum(x * (1 - y), y * (1 - x))
@@ -188,7 +187,9 @@ def test_the_answers_repeat_whatever_the_order():
     assert turned.pooled("ratio") == fit.pooled("ratio")
     assert_array_equal(np.array(turned.studies("x"))[:, ::-1], fit.studies("x"))
     exchanged = BivariateBeta.fit_counts(hits[:, ::-1], trials[:, ::-1]).pooled("odds_ratio")
-    assert_allclose(1 / np.array(exchanged)[[0, 2, 1]], fit.pooled("odds_ratio"), rtol=0.03)
+    assert_allclose(1 / np.array(exchanged)[[0, 2, 1]], fit.pooled("odds_ratio"), rtol=1e-3)
+    mirrored = BivariateBeta.fit_counts(abs(trials * [1, 0] - hits), trials)
+    assert_allclose(1 - mirrored.studies("x").low, fit.studies("x").high, rtol=1e-3)
 
 
 def test_plots_and_labels():
@@ -204,6 +205,7 @@ def test_plots_and_labels():
         ax = fit.forest(quantity).axes[0]
         assert [t.get_text() for t in ax.get_yticklabels()] == [*"abcdef", "pooled", "a new study"]
         assert (ax.get_xscale() == "log") == quantity.endswith("ratio")
+    assert fit.pooled("control") == fit.pooled("y")
     plain, roc = fit.plot().axes[0], fit.plot(roc=True).axes[0]
     assert (plain.get_xlabel(), roc.get_xlabel()) == ("treated", "1 - control")
     assert_allclose(
@@ -245,3 +247,18 @@ def test_a_steep_factor_at_the_end_of_a_long_sum():
     studies = d.__mvbeta_studies__(np.array([hits], float), np.array([trials], float))
     found = studies.values(np.array([d.alpha]))[0]
     assert found == pytest.approx(d.predictive(trials).logpmf(hits), abs=1e-8)
+
+
+@pytest.mark.parametrize("size", [15_000, 600_000])
+def test_an_arm_without_events_is_rare(size):
+    hits = np.column_stack([[0] * 4, np.array([8, 12, 5, 9]) * size // 15_000])
+    fit = GaussianCopula.fit_counts(hits, np.full((4, 2), size))
+    assert fit.pooled("x").value < 0.1 / size < 0.75 / size < fit.pooled("x").high < 5 / size
+    assert fit.pooled("ratio").high < 0.5
+
+
+def test_studies_that_are_all_or_none():
+    with pytest.warns(AccuracyWarning, match="move to 0 and 1"):
+        fit = BivariateBeta.fit_counts([[0, 0], [5, 5], [0, 5]], [[5, 5]] * 3)
+    assert fit.loglik == pytest.approx(3 * np.log(1 / 3), abs=1e-3)
+    assert "the intervals may be too narrow" in words(fit)

@@ -45,6 +45,15 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]], digits: int = 5)
     return "\n".join(lines + [f"... and {len(rows) - _MOST_ROWS} more"] * (len(rows) > _MOST_ROWS))
 
 
+def resolved(values: Sequence[float]) -> list[str]:
+    """An estimate and its limits, to three digits, or more if the interval is narrow."""
+    size, width = max(map(abs, values)), max(values) - min(values)
+    digits = 3
+    while digits < 10 and 0 < width < 30 * size * 10.0**-digits:
+        digits += 1
+    return [f"{value:.{digits}g}" for value in values]
+
+
 def moments(
     dist: Model,
     mean: Array,

@@ -17,8 +17,7 @@ from mvbeta._types import Array
 
 _FREEDOM = 8.0
 _PARTS, _PASSES = 5, 8  # of the mixture, and of the EM algorithm
-_ROUNDS = (256, 256, 512, 512, 512, 512, 1024, 1024, 2048)
-_ENOUGH = 1200.0  # effective points
+_ROUNDS = (256, 256, 512, 512, 512, 512, 1024, 1024, 2048, 2048, 4096)
 _TO_FIT = 40.0  # with fewer, the weights are flattened before a proposal is fitted to them
 _PRIOR_POINTS = 12.0  # a part's covariance leans on that of the whole by so many
 
@@ -83,8 +82,10 @@ def _fitted(points: Array, logs: Array) -> _Mixture:
     return mixture
 
 
-def explore(log_density: Callable[[Array], Array], centre: Array, scales: Array) -> Weighted:
-    """A weighted sample from a density that takes points as rows. It starts from a rough guess."""
+def explore(
+    log_density: Callable[[Array], Array], centre: Array, scales: Array, enough: float
+) -> Weighted:
+    """`enough` effective points from a density that takes rows. It starts from a rough guess."""
     proposals = [_Mixture(np.ones(1), centre[None], np.diag(scales)[None])]
     points, logs = np.empty((0, len(centre))), np.empty(0)
     with np.errstate(under="ignore"):
@@ -97,7 +98,7 @@ def explore(log_density: Callable[[Array], Array], centre: Array, scales: Array)
                 for p, n in zip(proposals, _ROUNDS, strict=False)
             ]
             ratios = logs - log_sum(np.array(each), 0)
-            if (sample := Weighted(points, _normalised(ratios))).size >= _ENOUGH:
+            if (sample := Weighted(points, _normalised(ratios))).size >= enough:
                 break
             proposals.append(_fitted(points, ratios))
     return sample

@@ -16,6 +16,7 @@ from mvbeta._types import Array, Names, component_names
 
 _OBSERVED = "0.45"
 _CELLS, _REACH = 161, 6.0  # of the grid for a region, in standard deviations
+_LONGEST = 40  # characters of a label
 _WIDEST_RATIO = 1e3  # of the axis' ends to the pooled ratio
 
 
@@ -59,17 +60,34 @@ class Review(NamedTuple):
         )
 
 
+def _plain(label: object, longest: int) -> str:
+    text = str(label)
+    if len(text) > longest:  # a year often ends it
+        text = f"{text[: longest - 9]}…{text[-8:]}"
+    return text.replace("$", r"\$")
+
+
 def _areas(precision: Array, largest: float) -> Array:
     return np.asarray(8 + largest * precision / precision.max())
 
 
 def forest(
-    review: Review, quantity: str, title: str, confidence: float, estimates: Sequence[Any], ax: Any
+    review: Review,
+    quantity: str,
+    title: str,
+    confidence: float,
+    estimates: Sequence[Any],
+    texts: Sequence[str],
+    ax: Any,
 ) -> Any:
-    """`estimates` are the studies', the pooled one and the prediction; returns the figure."""
+    """`estimates` are the studies', the pooled one and the prediction, and `texts` their rows."""
     (shrunk, pooled, new), count = estimates, len(review.hits)
+    names = [
+        _plain(name, _LONGEST) for name in review.labels or (f"study {n}" for n in range(count))
+    ]
     if ax is None:
-        ax = plt.subplots(figsize=(7.5, 1.9 + 0.32 * count), layout="constrained")[1]
+        width = 5 + 0.08 * (max(11, *map(len, names)) + max(map(len, texts)))  # inches
+        ax = plt.subplots(figsize=(width, 1.9 + 0.32 * count), layout="constrained")[1]
     rows, colour, seen = (
         np.arange(count),
         Drawn().colour(Style()),
@@ -101,18 +119,26 @@ def forest(
         low, high = np.clip(ax.get_xlim(), pooled[0] / _WIDEST_RATIO, pooled[0] * _WIDEST_RATIO)
         ax.set_xlim(low, high)
         ax.xaxis.set_major_locator(plt.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        if high < 4 * low:
+            ax.xaxis.set_major_locator(plt.AutoLocator())
         ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_minor_formatter("")
     else:
         ax.set_xlim(np.clip(ax.get_xlim(), -1 if quantity == "difference" else 0, 1))
-    places, names = [*rows, middle, last], review.labels or [f"study {n}" for n in rows]
-    ax.set_yticks(places, [*map(str, names), "pooled", "a new study"])
-    ax.set(ylim=(last + 0.8, -0.8), xlabel=f"{title}, with {100 * confidence:g}% intervals")
-    texts = ["{:.3g} ({:.3g} to {:.3g})".format(*row) for row in [*np.transpose(shrunk), pooled]]
+    places = np.array([*rows, middle, last])
+    ends = np.column_stack([seen[1:], shrunk[1:], pooled[1:], new])
+    heights = np.concatenate([rows - 0.16, rows + 0.16, [middle, last]])
+    low, high = ax.get_xlim()
+    for end, beyond, arrow in ((low, ends[0] < low, "<"), (high, ends[1] > high, ">")):
+        look = {"color": _OBSERVED, "markersize": 4, "clip_on": False, "scalex": False}
+        ax.plot(np.full(beyond.sum(), end), heights[beyond], arrow, **look)
+    ax.set_yticks(places, [*names, "pooled", "a new study"])
+    xlabel = f"{_plain(title, 2 * _LONGEST)}, with {100 * confidence:g}% intervals"
+    ax.set(ylim=(last + 0.8, -0.8), xlabel=xlabel)
     side = ax.secondary_yaxis("right")
-    side.set_yticks(places, [*texts, "({:.3g} to {:.3g})".format(*new)], color=colour)
+    side.set_yticks(places, texts, color=colour)
     for part in (ax, side):
-        part.tick_params(axis="y", length=0)
+        part.tick_params(axis="y", length=0, pad=7)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax.figure
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from mvbeta._fitting._maxima import MaximumFit
 from mvbeta._numerics import Progress, Share, quantiles
 from mvbeta._pooling import _search
 from mvbeta._pooling._studies import MEANS, SPREADS, Studies
-from mvbeta._pooling._uncertainty import QUANTITIES, Uncertainty, quantity_of
+from mvbeta._pooling._uncertainty import QUANTITIES, WIDEST_EXPECTED, Uncertainty, quantity_of
 from mvbeta._types import Array, D, Interval, Names, Values, component_names
 
 _FOR_CORRELATION = 400  # members, each of which may take an integral
@@ -34,6 +35,10 @@ class Pooled(NamedTuple):
 def _levels(confidence: float) -> Array:
     level = _values.as_level(confidence)
     return np.array([0.5, (1 - level) / 2, (1 + level) / 2])
+
+
+def _row(name: str, values: Sequence[float]) -> list[str]:
+    return [name, *_summaries.resolved(values)]
 
 
 def fit(family: Any, successes: ArrayLike, trials: ArrayLike) -> CountFit:
@@ -99,7 +104,16 @@ class CountFit(MaximumFit[D]):
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(self._studies)
+        return Uncertainty(self.dist.__mvbeta_studies__, self.successes, self.trials)
+
+    def _quantity(self, name: str) -> str:
+        if (
+            isinstance(name, str)
+            and name not in QUANTITIES
+            and (self.columns or ()).count(name) == 1
+        ):
+            return "x" if component_names(self.columns, 2)[0] == name else "y"
+        return name
 
     def pooled(self, quantity: str, confidence: float = 0.95) -> Pooled:
         """A quantity of the two mean rates, across the population of studies.
@@ -107,7 +121,7 @@ class CountFit(MaximumFit[D]):
         Parameters
         ----------
         quantity : {"x", "y", "difference", "ratio", "odds_ratio"}
-            A mean rate, or a contrast of the first mean with the second.
+            A mean rate, also by its column's name, or a contrast of the first mean with the second.
         confidence : float
 
         Returns
@@ -124,7 +138,9 @@ class CountFit(MaximumFit[D]):
         """
         levels, (members, weights) = _levels(confidence), self._uncertainty.members
         return Pooled(
-            *quantiles(quantity_of(quantity, members[:, MEANS]), weights, levels).tolist()
+            *quantiles(
+                quantity_of(self._quantity(quantity), members[:, MEANS]), weights, levels
+            ).tolist()
         )
 
     def prediction_interval(self, quantity: str, confidence: float = 0.95) -> Interval:
@@ -149,7 +165,9 @@ class CountFit(MaximumFit[D]):
         """
         levels = _levels(confidence)[1:]
         return Interval(
-            *np.quantile(quantity_of(quantity, self._uncertainty.new_study), levels).tolist()
+            *np.quantile(
+                quantity_of(self._quantity(quantity), self._uncertainty.new_study), levels
+            ).tolist()
         )
 
     def studies(self, quantity: str, confidence: float = 0.95) -> Pooled:
@@ -174,7 +192,9 @@ class CountFit(MaximumFit[D]):
         """
         levels = _levels(confidence)
         return Pooled(
-            *np.quantile(quantity_of(quantity, self._uncertainty.each_study), levels, axis=1)
+            *np.quantile(
+                quantity_of(self._quantity(quantity), self._uncertainty.each_study), levels, axis=1
+            )
         )
 
     def _called(self, quantity: str) -> str:
@@ -202,13 +222,18 @@ class CountFit(MaximumFit[D]):
         """
         from mvbeta._plotting import _reviews
 
+        quantity = self._quantity(quantity)
         estimates = [
             f(quantity, confidence) for f in (self.studies, self.pooled, self.prediction_interval)
         ]
         title = self._called(quantity)
         if quantity not in ("x", "y"):
             title += ", {} against {}".format(*component_names(self.columns, 2))
-        return _reviews.forest(self._review(), quantity, title, float(confidence), estimates, ax)
+        rows = map(_summaries.resolved, [*np.transpose(estimates[0]), estimates[1]])
+        texts = ["{} ({} to {})".format(*row) for row in rows]
+        texts.append("({} to {})".format(*_summaries.resolved(estimates[2])))
+        level = float(confidence)
+        return _reviews.forest(self._review(), quantity, title, level, estimates, texts, ax)
 
     def _review(self) -> Any:
         from mvbeta._plotting import _reviews
@@ -297,14 +322,30 @@ class CountFit(MaximumFit[D]):
 
     def __str__(self) -> str:
         names = component_names(self.columns, 2)
-        pooled = [(self._called(q), *self.pooled(q)) for q in QUANTITIES]
-        new = [(self._called(q), *self.prediction_interval(q)) for q in QUANTITIES]
+        pooled = [_row(self._called(q), self.pooled(q)) for q in QUANTITIES]
+        new = [_row(self._called(q), self.prediction_interval(q)) for q in QUANTITIES]
         remarks = self._studies.misfits(names, self.loglik)
         remarks += [text for _, text in self._studies.limits(self.dist, self.at_boundary, names)]
+        a, b = np.transpose([self.dist.marginal(arm).args for arm in (0, 1)])
+        precisions = a * b / (a + b)  # a spread is the inverse root of one
+        if self._studies.shared:
+            precisions[:] = precisions.mean()
+        if (precisions[~self._studies.certain] < (1.25 * WIDEST_EXPECTED) ** -2).any():
+            remarks.append(
+                "Warning: the likelihood is highest where most true rates are very near 0 or 1. "
+                "The prior holds that unlikely, so the intervals may be too narrow."
+            )
+        totals = " and ".join(
+            f"{name} is {hits:,.0f} of {size:,.0f}"
+            for name, hits, size in zip(
+                names, self.successes.sum(0), self.trials.sum(0), strict=True
+            )
+        )
         estimates = ", ".join(f"{n}={v:.5g}" for n, v in self._traits.parameters.items())
         method = (
             "Estimates are posterior medians, and intervals have equal tails, under a weak prior. "
-            f"The pooled contrasts compare the mean of {names[0]} with the mean of {names[1]}."
+            f"The pooled contrasts compare the mean of {names[0]} with the mean of {names[1]}. "
+            f"In all, {totals}."
         )
         return self._printed(
             f"to {self.nobs:g} studies",

@@ -171,7 +171,11 @@ def maximise(studies: Studies) -> tuple[Array, Optimum]:
             lambda p: studies.values(chart.compiled(p), _core.CLOSELY)[0], chart.point, axes, *_FINE
         )
         member = studies.member_at(chart.compiled(peak.point[None])[0])
-    value, status = studies.values(chart.compiled(peak.point[None]))
+    compiled = chart.compiled(peak.point[None])
+    if member[SPREADS].max() > studies.widest:  # the chart has no bound of its own
+        member[SPREADS] = studies.widest
+        compiled = studies.compiled(member[None])
+    value, status = studies.values(compiled)
     _core.report(status, "")
     edge_slope, size = studies.edge_slopes(member), len(peak.point)
     cov = np.full((len(edge_slope),) * 2, np.nan)

@@ -1,9 +1,11 @@
 """What the studies leave open: the posterior of the five numbers of a member, under a weak prior.
 
-Each mean rate has Jeffreys's Beta(1/2, 1/2). Each spread is half of a Student's t with three
-degrees of freedom and a scale of 1. The strength is the cosine of a uniform angle.
+Each mean rate has Jeffreys's Beta(1/2, 1/2), and the strength is the cosine of a uniform angle.
+A spread s has the density exp(-(s / 2)^4) / (1 + s^2). Without the first factor, betas piled at 0
+and 1 would explain any run of zeros, and more trials without an event would raise the mean.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +19,9 @@ from mvbeta._types import Array
 
 QUANTITIES = ("x", "y", "difference", "ratio", "odds_ratio")
 _TOO_FEW = 200.0  # effective points
-_WIDEST = 8.0  # spread; the prior has 0.4% of its mass beyond
+WIDEST_EXPECTED = 2.0  # spread, beyond which the prior falls fast
+_WIDEST = 7.0  # the prior has fallen by a factor of exp(150)
+_ENOUGH, _SPARE = (1200, 3000), 12_000  # effective points: with few studies, this over their number
 _FURTHEST_LOGIT = 36.0  # keeps every rate apart from 0 and 1, and so every ratio finite
 _PRIOR_PRECISION = 0.1  # of the log odds of a mean
 _FOR_PREDICTIONS, _FOR_STUDIES = (2048, 16), (1024, 8)  # members, and draws from each
@@ -38,8 +42,19 @@ def quantity_of(name: str, logits: Array) -> Array:
 class Uncertainty:
     """Weighted members, and the true rates that they imply. All of it is the same on every call."""
 
-    def __init__(self, studies: Studies) -> None:
-        self._studies, self._spreads = studies, 1 if studies.shared else 2
+    def __init__(self, make: Callable[[Array, Array], Studies], hits: Array, trials: Array) -> None:
+        # The work is done with the rarer outcome as the success and the arms in a fixed order, so
+        # that an answer does not depend on how the table was laid out.
+        flipped = 2 * hits.sum(axis=0) > trials.sum(axis=0)
+        hits = np.where(flipped, trials - hits, hits)
+        x, y = (sorted(zip(hits[:, arm], trials[:, arm], strict=True)) for arm in (0, 1))
+        self._arms, self._signs = np.array([0, 1] if x <= y else [1, 0]), 1 - 2 * flipped
+        self._studies = make(hits[:, self._arms], trials[:, self._arms])
+        self._spreads = 1 if self._studies.shared else 2
+
+    def _as_given(self, members: Array) -> Array:
+        signs = [*self._signs, 1, 1, self._signs.prod()]
+        return np.asarray(members[:, [*self._arms, *self._arms + 2, STRENGTH]] * signs)
 
     def _members(self, points: Array) -> tuple[Array, Array]:
         """Also the log prior density in the coordinates of the points.
@@ -64,7 +79,7 @@ class Uncertainty:
         members[:, 1] += second * points[:, 1] + lean * first * points[:, 0]
         prior = np.log(first * second) - points[:, -1] ** 2 / 2
         prior -= np.logaddexp(members[:, MEANS] / 2, -members[:, MEANS] / 2).sum(axis=1)
-        prior += (logs - 2 * np.logaddexp(0, 2 * logs - np.log(3))).sum(axis=1)
+        prior -= (np.logaddexp(logs, -logs) + (np.exp(logs) / WIDEST_EXPECTED) ** 4).sum(axis=1)
         possible = (members[:, SPREADS].max(axis=1) < _WIDEST) & (
             abs(members[:, MEANS]).max(axis=1) < 100
         )
@@ -76,14 +91,14 @@ class Uncertainty:
         return out
 
     @cached_property
-    def members(self) -> Weighted:
-        """The posterior."""
+    def _posterior(self) -> Weighted:
+        enough = float(np.clip(_SPARE / len(self._studies.counts), *_ENOUGH))
         centre = np.concatenate(
             [[0, 0], np.log(self._studies.rough_spreads()[: self._spreads]), [0]]
         )
         with np.errstate(all="ignore"), Progress("weighing the parameters"):
             found = explore(
-                self._log_posterior, centre, np.array([1.5, 1.5, *[0.7] * self._spreads, 1])
+                self._log_posterior, centre, np.array([1.5, 1.5, *[0.7] * self._spreads, 1]), enough
             )
             kept = found.weights > 1e-12
             members = self._members(found.points[kept])[0]
@@ -91,9 +106,17 @@ class Uncertainty:
             warn(f"accuracy is not assured: it rests on only {found.size:.0f} effective points")
         return Weighted(members, found.weights[kept])
 
+    @cached_property
+    def members(self) -> Weighted:
+        """The posterior."""
+        return Weighted(self._as_given(self._posterior.points), self._posterior.weights)
+
     def picked(self, count: int) -> Array:
         """Members of equal weight, taken evenly in the order of their spreads."""
-        points, weights = self.members
+        return self._as_given(self._picked(count))
+
+    def _picked(self, count: int) -> Array:
+        points, weights = self._posterior
         order = np.argsort(points[:, SPREADS].sum(axis=1))
         return points[
             order[np.searchsorted(np.cumsum(weights[order]), (np.arange(count) + 0.5) / count)]
@@ -102,8 +125,11 @@ class Uncertainty:
     def _rates(self, counts: Array, members: int, each: int) -> Array:
         """By study, draw and arm."""
         with np.errstate(all="ignore"):
-            draws = self._studies.draws(self.picked(members), counts, each)
-        return draws.transpose(1, 0, 2, 3).reshape(len(counts), -1, 2)
+            draws = (
+                self._studies.draws(self._picked(members), counts, each)[..., self._arms]
+                * self._signs
+            )
+        return np.asarray(draws.transpose(1, 0, 2, 3).reshape(len(counts), -1, 2))
 
     @cached_property
     def new_study(self) -> Array:

@@ -12,6 +12,8 @@ from mvbeta._types import Array
 
 _PROBE = 1e-4  # how far inside the end of its range the strength is moved, for a slope
 _PERFECT = 1 - 2e-10  # the strength of Plackett's theta = 1e20, which stands in for infinity
+# Beyond these members a copula's correlation no longer moves, and huge shapes make it slow.
+_SETTLED = (-9, -9, 0.02, 0.02, -1), (9, 9, np.inf, np.inf, 1)
 _SCORES = np.linspace(-5, 5, 29)
 
 
@@ -32,6 +34,8 @@ class CoupledStudies(Studies):
         return self._make(betas, strength)
 
     def pearson(self, members: Array) -> Array:
+        if self.kind != _core.SARMANOV:
+            members = np.clip(members, *_SETTLED)
         if self.kind != _core.PLACKETT:
             return super().pearson(members)
         # Its own correlation takes a tenth of a second, so this is a coarse product rule.
