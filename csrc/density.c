@@ -10,7 +10,7 @@
 #define LARGEST_TOTAL 1e290 /* keeps weight * log(cell) finite */
 #define LATTICE_POINTS 16   /* fewer do not pay for making one */
 
-static void check_weights(mvb_model *model, const double alpha[4]) {
+void mvb_check_weights(mvb_model *model, const double alpha[4]) {
     double total = alpha[0] + alpha[1] + alpha[2] + alpha[3];
     model->zeros = model->given = 0;
     model->lattice = NULL;
@@ -38,7 +38,7 @@ static void check_weights(mvb_model *model, const double alpha[4]) {
 }
 
 void mvb_model_init(mvb_model *model, const double alpha[4]) {
-    check_weights(model, alpha);
+    mvb_check_weights(model, alpha);
     if (model->zeros)
         return;
     mvb_batch batch;
@@ -111,6 +111,10 @@ static void with_zero_weight(const mvb_model *model, const double weight[4], mvb
             cells[kept++] = cell[i];
         }
     }
+    for (int i = 0; i < 2; i++) {
+        out->mean_over[i][k] = ((i ? at.q : at.p) + at.w) / cell[2 + i];
+        out->mean_over[2 + i][k] = i != zero % 2 ? out->mean_over[i][k] : 0;
+    }
     out->mean_t[k] = t;
     out->mean_u[k] = 1 - t;
     if (cell[zero] > 0)
@@ -136,7 +140,7 @@ static int closed_form(const mvb_model *model, const double weight[4], mvb_point
         return 0;
     out->mean_t[k] = out->mean_u[k] = 0;
     for (int i = 0; i < 10; i++)
-        out->mean_log[i % 4][k] = out->cov_log[i][k] = 0;
+        out->mean_log[i % 4][k] = out->mean_over[i % 4][k] = out->cov_log[i][k] = 0;
     if (zeros > 1 || isnan(at.w))
         out->log_density[k] = NAN;
     else if (at.w < 0)
@@ -168,8 +172,19 @@ static void put(mvb_batch *batch, int at, const mvb_model *model, mvb_point poin
         mvb_scale_to_faces(model, point, batch, at);
 }
 
-/* `varying` models are one a point, and come without their constants. */
-static mvb_status evaluate(const mvb_model *models, int varying, int n, const mvb_point *points,
+static void copy_values(const mvb_values *from, int k, mvb_want what, mvb_values *to, int at) {
+    to->log_density[at] = from->log_density[k];
+    to->mean_t[at] = from->mean_t[k];
+    to->mean_u[at] = from->mean_u[k];
+    for (int i = 0; what >= MVB_LOGS && i < 4; i++)
+        to->mean_log[i][at] = from->mean_log[i][k];
+    for (int i = 0; what == MVB_LOGS && i < 10; i++)
+        to->cov_log[i][at] = from->cov_log[i][k];
+    for (int i = 0; what == MVB_SLOPES && i < 4; i++)
+        to->mean_over[i][at] = from->mean_over[i][k];
+}
+
+mvb_status mvb_evaluate_each(const mvb_model *models, int varying, int n, const mvb_point *points,
                            mvb_want what, mvb_values *out) {
     mvb_batch batch;
     mvb_status status = MVB_OK;
@@ -197,21 +212,14 @@ static mvb_status evaluate(const mvb_model *models, int varying, int n, const mv
         put(&batch, at, models + origin[last] * varying, points[origin[last]], weight);
     batch.count = count;
     batch.scaled = models->given;
-    if (what == MVB_LOGS)
+    if (what >= MVB_LOGS)
         memset(&batch.out, 0, sizeof batch.out);
     if (varying)
         mvb_kernel->density_constants(&batch);
     status |= mvb_kernel->density(&batch, what);
 
-    for (int at = 0; at < count; at++) {
-        out->log_density[origin[at]] = batch.out.log_density[at];
-        out->mean_t[origin[at]] = batch.out.mean_t[at];
-        out->mean_u[origin[at]] = batch.out.mean_u[at];
-        for (int i = 0; what == MVB_LOGS && i < 10; i++) {
-            out->mean_log[i % 4][origin[at]] = batch.out.mean_log[i % 4][at];
-            out->cov_log[i][origin[at]] = batch.out.cov_log[i][at];
-        }
-    }
+    for (int at = 0; at < count; at++)
+        copy_values(&batch.out, at, what, out, origin[at]);
     return status;
 }
 
@@ -226,8 +234,7 @@ void mvb_gather(int n, const mvb_point *points, mvb_folded *out) {
     }
 }
 
-/* Evaluates the points that the lattice has left, which alone need be filled in. */
-static mvb_status mend(const mvb_model *model, uint64_t left, const mvb_point *points,
+mvb_status mvb_mend(const mvb_model *model, uint64_t left, const mvb_point *points,
                        mvb_want what, mvb_values *out) {
     mvb_point few[MVB_BATCH];
     mvb_values values;
@@ -237,23 +244,20 @@ static mvb_status mend(const mvb_model *model, uint64_t left, const mvb_point *p
             origin[count] = k;
             few[count++] = points[k];
         }
-    mvb_status status = evaluate(model, 0, count, few, what, &values);
-    for (int k = 0; k < count; k++) {
-        out->log_density[origin[k]] = values.log_density[k];
-        out->mean_t[origin[k]] = values.mean_t[k];
-        out->mean_u[origin[k]] = values.mean_u[k];
-    }
+    mvb_status status = mvb_evaluate_each(model, 0, count, few, what, &values);
+    for (int k = 0; k < count; k++)
+        copy_values(&values, k, what, out, origin[k]);
     return status;
 }
 
 mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, mvb_want what,
                         mvb_values *out) {
     if (!model->lattice || what == MVB_LOGS)
-        return evaluate(model, 0, n, points, what, out);
+        return mvb_evaluate_each(model, 0, n, points, what, out);
     mvb_folded folded;
     mvb_gather(n, points, &folded);
     uint64_t left = mvb_kernel->lattice_density(model, &folded, what, out);
-    return left ? mend(model, left, points, what, out) : MVB_OK;
+    return left ? mvb_mend(model, left, points, what, out) : MVB_OK;
 }
 
 static int fold_batch(size_t first, size_t n, mvb_column x, mvb_column y, mvb_point *points) {
@@ -284,9 +288,9 @@ static mvb_status density(const mvb_model *model, const mvb_column *alpha, size_
             double weights[4];
             for (int i = 0; i < 4; i++)
                 weights[i] = mvb_at(alpha[i], first + k);
-            check_weights(models + k, weights);
+            mvb_check_weights(models + k, weights);
         }
-        status |= evaluate(alpha ? models : model, !model, count, points, MVB_PLAIN, &values);
+        status |= mvb_evaluate_each(alpha ? models : model, !model, count, points, MVB_PLAIN, &values);
         store_batch(count, log, values.log_density, out + first);
     }
     return status;
@@ -310,7 +314,7 @@ static mvb_status by_lattice(const mvb_model *model, size_t n, mvb_column x, mvb
         uint64_t left = mvb_kernel->lattice_density(model, &folded, MVB_PLAIN, &values);
         if (left) {
             fold_batch(first, n, x, y, points);
-            status |= mend(model, left, points, MVB_PLAIN, &values);
+            status |= mvb_mend(model, left, points, MVB_PLAIN, &values);
         }
         store_batch(count, log, values.log_density, out + first);
     }

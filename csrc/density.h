@@ -28,6 +28,15 @@ void mvb_gather(int n, const mvb_point *points, mvb_folded *out);
 mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, mvb_want what,
                         mvb_values *out);
 
+/* The same without the lattice. `varying` models are one a point, and need only be checked. */
+mvb_status mvb_evaluate_each(const mvb_model *models, int varying, int n, const mvb_point *points,
+                             mvb_want what, mvb_values *out);
+void mvb_check_weights(mvb_model *model, const double alpha[4]);
+
+/* Evaluates the points that the lattice has left, which alone need be filled in. */
+mvb_status mvb_mend(const mvb_model *model, uint64_t left, const mvb_point *points, mvb_want what,
+                    mvb_values *out);
+
 /* The log of a Dirichlet density, accurate for large weights, with its limit where cells are 0. */
 double mvb_log_dirichlet(int n, const double *weight, const double *cell);
 

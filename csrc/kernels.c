@@ -18,6 +18,7 @@
 #include "kernels/lattice.h"
 #include "kernels/quantile.h"
 #include "kernels/random.h"
+#include "kernels/slopes.h"
 #include "kernels/tiles.h"
 
 static double gamma_rest(double a) {
@@ -69,6 +70,8 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .expit = expit,
     .fold = fold,
     .lattice_density = lattice_density,
+    .lattice_slopes = lattice_slopes,
+    .digamma = digamma,
     .lattice_factors = lattice_factors,
     .finish_lattice = finish_lattice,
     .combine = combine,

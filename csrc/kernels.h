@@ -19,12 +19,15 @@
 #define MVB_CELL_FLOOR 2.938735877055719e-39 /* 2^-128: smaller cells are scaled up to this */
 
 /* What a density evaluation gives besides the log density. */
-typedef enum { MVB_PLAIN, MVB_MEAN_T, MVB_LOGS } mvb_want;
+typedef enum { MVB_PLAIN, MVB_MEAN_T, MVB_LOGS, MVB_SLOPES } mvb_want;
 
 typedef struct {
     double log_density[MVB_BATCH];
     double mean_t[MVB_BATCH], mean_u[MVB_BATCH];           /* u = 1 - t, with its own digits */
     double mean_log[4][MVB_BATCH], cov_log[10][MVB_BATCH]; /* the lower triangle, by rows */
+    /* MVB_SLOPES gives `mean_log` and these: the means of 1 over the last two cells, then of t over
+     * the first of them and 1 - t over the second, with each cell relative to its largest value. */
+    double mean_over[4][MVB_BATCH];
 } mvb_values;
 
 /* Folded points with w > 0 and a finite density, and their positive weights a, b, c, e. If
@@ -42,6 +45,8 @@ typedef struct {
     int count;
     double w[MVB_BATCH], p[MVB_BATCH], q[MVB_BATCH], triangle[MVB_BATCH];
 } mvb_folded;
+
+typedef struct mvb_tail_slopes mvb_tail_slopes;
 
 #define MVB_ROW 24           /* nodes along a tile's longer axis */
 #define MVB_MOST_FACTORS 128 /* quadrature nodes that a tile's points may share */
@@ -111,6 +116,9 @@ typedef struct {
     /* Returns a bit for each point that the lattice cannot take. It gives no MVB_LOGS. */
     uint64_t (*lattice_density)(const mvb_model *model, const mvb_folded *at, mvb_want what,
                                 mvb_values *out);
+    uint64_t (*lattice_slopes)(const mvb_model *model, const mvb_tail_slopes *slopes,
+                               const mvb_folded *at, mvb_values *out);
+    void (*digamma)(int n, double *a);
     int (*lattice_factors)(const mvb_model *model, const mvb_folded *corners, const double *shares,
                            mvb_row *near, mvb_row *far);
     void (*finish_lattice)(const mvb_model *model, const mvb_folded *at, double *sum);

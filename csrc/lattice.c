@@ -8,6 +8,8 @@
 #define HEAVIEST_TOTAL 800.0
 #define TRIMMED_WEIGHT 6.0
 #define MAX_SWEEPS 30 /* for an eigenvalue; two is usual */
+#define SLOPE_PRECISION 35.0
+#define SLOPE_STEP 2e-5 /* of the central differences of a tail's rule */
 
 int mvb_suits_lattice(const mvb_model *model) {
     const double *a = model->alpha;
@@ -129,5 +131,26 @@ mvb_model mvb_with_lattice(const mvb_model *model, double precision, mvb_lattice
     }
     place_nodes(lattice);
     result.lattice = lattice;
+    return result;
+}
+
+mvb_model mvb_with_slopes(const mvb_model *model, mvb_lattice *lattice, mvb_tail_slopes slopes[4]) {
+    mvb_model result = mvb_with_lattice(model, SLOPE_PRECISION, lattice);
+    const double *a = model->alpha;
+    for (int i = 0; result.lattice && i < 4; i++) {
+        mvb_tail above, below;
+        double high = a[i] + SLOPE_STEP * fmin(a[i], 1), low = 2 * a[i] - high;
+        gauss_tail(high, lattice->step, &above);
+        gauss_tail(low, lattice->step, &below);
+        /* The total mass is known, and its derivative is what a small weight makes large. */
+        double mass = log1p(expm1(-(high - low) * lattice->step) / -expm1(low * lattice->step));
+        for (int n = 0; n < MVB_TAIL; n++) {
+            slopes[i].log_node[n] = (above.node[n] - below.node[n]) / (lattice->tail[i].node[n] * (high - low));
+            slopes[i].log_weight[n] = (above.log_weight[n] - below.log_weight[n] + mass) / (high - low) -
+                                      lattice->step / expm1(a[i] * lattice->step);
+        }
+        if (lattice->trims)
+            lattice->tail[i].depth = depth(a[i] + fmin(a[3 - i] - 2, 0), SLOPE_PRECISION);
+    }
     return result;
 }

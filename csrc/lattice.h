@@ -28,6 +28,14 @@ struct mvb_lattice {
 /* Returns the model, reading `storage` from now on if the weights suit a lattice. */
 mvb_model mvb_with_lattice(const mvb_model *model, double precision, mvb_lattice *storage);
 
+/* The derivatives of the logs of a tail's nodes and weights, in its own weight. */
+struct mvb_tail_slopes {
+    double log_node[MVB_TAIL], log_weight[MVB_TAIL];
+};
+
+/* The same for a gradient, whose integrands have one more pole at each end. */
+mvb_model mvb_with_slopes(const mvb_model *model, mvb_lattice *storage, mvb_tail_slopes slopes[4]);
+
 /* Counted from the middle towards one end: the first node that a Gauss rule may stand for, and the
  * first from which all are negligible. */
 typedef struct {

@@ -53,6 +53,13 @@ mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x
 mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, int moments,
                          double *out);
 
+/* gradient.c */
+
+/* For columns x, y and the four weights: the log density, then its slope in each of the six, or NaN
+ * where there is none. An output may be an input too. */
+mvb_status mvb_gradient(size_t n, const mvb_column in[6], double *const out[7],
+                        const ptrdiff_t strides[7]);
+
 /* lattice.c */
 
 /* Whether the faster quadrature for fixed weights applies. The other functions choose it. */

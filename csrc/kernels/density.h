@@ -19,6 +19,9 @@
 /* The largest leading error accepted. What remains after the subtraction is about its square. */
 #define LEADING_ERROR 2e-7
 #define NEGLIGIBLE 1e-13 /* a tail ends after a block that bounds its share by this */
+/* The means for a gradient get no correction, so their step is shorter and their error checked. */
+#define SLOPE_STEP 0.62
+#define SLOPE_ERROR 3e-11
 #define PURE_TAIL 200.0  /* beyond this |z| the log integrand is a straight line */
 #define NODES GROUP      /* nodes in a block */
 #define MAX_BLOCKS 4096  /* on one side; the smallest weights need 400 at the first step */
@@ -45,7 +48,7 @@ typedef struct {
 } rule;
 
 typedef struct {
-    vd value, first, second, t, u, logs[4], products[10];
+    vd value, first, second, t, u, logs[4], products[10], over[4];
 } sums;
 
 /* a + b - 1, exact when it is small. */
@@ -190,14 +193,14 @@ MVB_INLINE void plan_rule(rule *r, const integrand *f) {
 }
 
 /* Adds the logs of the cells and their products, up to the constants in `ratio`. */
-MVB_INLINE void add_logs(sums *s, node *n, const integrand *f, int side, vd term) {
+MVB_INLINE void add_logs(sums *s, node *n, const integrand *f, int side, vd term, int products) {
     vd fixed = side ? f->q : f->p;
     n->logs[side] = v_sub(n->logs[side], n->beyond);
     n->logs[side + 2] = v_sub(n->logs[side + 2], v_keep(v_le(fixed, V_ZERO), n->beyond));
     for (int i = 0, k = 0; i < 4; i++) {
         vd weighted = v_mul(term, n->logs[i]);
         s->logs[i] = v_add(s->logs[i], weighted);
-        for (int j = 0; j <= i; j++, k++)
+        for (int j = 0; products && j <= i; j++, k++)
             s->products[k] = v_fma(weighted, n->logs[j], s->products[k]);
     }
 }
@@ -255,8 +258,25 @@ MVB_INLINE vm add_side(sums *s, const integrand *f, const rule *r, vm open, int 
                 s->t = v_add(s->t, v_fma(n[i].t, term, turn));
                 s->u = v_sub(s->u, v_fnma(n[i].u, term, turn));
             }
-            if (what == MVB_LOGS)
-                add_logs(s, &n[i], f, side, v_mul(height[i], z1));
+            if (what >= MVB_LOGS)
+                add_logs(s, &n[i], f, side, v_mul(height[i], z1), what == MVB_LOGS);
+            if (what == MVB_SLOPES) {
+                vd both = v_mul(v_mul(height[i], z1), v_div(V_ONE, v_mul(n[i].cell[0], n[i].cell[1])));
+                for (int j = 0; j < 2; j++) {
+                    vd over = v_mul(both, n[i].cell[!j]);
+                    s->over[j] = v_add(s->over[j], over);
+                    s->over[2 + j] = v_fma(over, j ? n[i].u : n[i].t, s->over[2 + j]);
+                }
+            }
+        }
+        if (what == MVB_SLOPES) {
+            /* The inverse of this end's cell grows until its knee, and the log as the tail is long. */
+            vd fixed = side ? f->q : f->p, last = v_mul(height[NODES - 1], reach);
+            vd most = v_div(V_ONE, v_select(v_lt(V_ZERO, fixed), fixed, V_ONE));
+            vd merged = side ? f->merged_b : f->merged_a;
+            most = v_select(v_lt(v_set(1.5), v_min(merged, f->slope[side])), v_min(most, v_div(V_ONE, n[NODES - 1].cell[side])), most);
+            open = m_and(open, v_lt(v_scale(NEGLIGIBLE, s->value), v_mul(last, v_add(most, v_abs(z[NODES - 1])))));
+            continue;
         }
         open = m_and(open, v_lt(v_scale(NEGLIGIBLE, s->value), v_mul(height[NODES - 1], reach)));
     }
@@ -267,7 +287,7 @@ MVB_INLINE void store_where(vm open, double *out, vd x) {
     v_store(out, v_select(open, x, v_load(out)));
 }
 
-MVB_INLINE void store_logs(mvb_batch *batch, int at, vm open, const integrand *f, const sums *s) {
+MVB_INLINE void store_logs(mvb_batch *batch, int at, vm open, const integrand *f, const sums *s, mvb_want what) {
     vd w = v_load(batch->w + at), mean[4];
     vd size[4] = {w, w, v_add(w, v_load(batch->p + at)), v_add(w, v_load(batch->q + at))};
     for (int i = 0, k = 0; i < 4; i++) {
@@ -275,7 +295,9 @@ MVB_INLINE void store_logs(mvb_batch *batch, int at, vm open, const integrand *f
         vd unit = v_log(v_div(v_max(size[i], v_set(MVB_CELL_FLOOR)), f->ratio[i]));
         store_where(open, batch->out.mean_log[i] + at,
                     v_add(v_add(mean[i], unit), log_floored(size[i])));
-        for (int j = 0; j <= i; j++, k++)
+        if (what == MVB_SLOPES)
+            store_where(open, batch->out.mean_over[i] + at, v_div(s->over[i], s->value));
+        for (int j = 0; what == MVB_LOGS && j <= i; j++, k++)
             store_where(open, batch->out.cov_log[k] + at,
                         v_fnma(mean[i], mean[j], v_div(s->products[k], s->value)));
     }
@@ -290,8 +312,10 @@ MVB_INLINE mvb_status integrate(mvb_batch *batch, mvb_want what) {
         plan_rule(&r, &f);
         if (what == MVB_LOGS) /* these sums get no correction, so they need closer nodes */
             r.step = v_scale(0.5, r.step);
+        if (what == MVB_SLOPES)
+            r.step = v_scale(SLOPE_STEP, r.step);
         /* Far out, rounding in the log integrand sets the floor, and is as small beside it. */
-        vd allowed = v_fma(v_set(1e-14), v_abs(r.top), v_set(LEADING_ERROR));
+        vd allowed = v_fma(v_set(1e-14), v_abs(r.top), v_set(what == MVB_SLOPES ? SLOPE_ERROR : LEADING_ERROR));
         vm open = m_and(v_lt(v_set(SMALLEST_STEP), r.step), v_lt(v_abs(r.top), v_set(LARGEST_TOP)));
         if (m_bits(m_and_not(V_ALL, open))) {
             vd laplace = v_log(v_scale(2.5 / STEP_WIDTHS, r.step));
@@ -301,8 +325,8 @@ MVB_INLINE mvb_status integrate(mvb_batch *batch, mvb_want what) {
         for (int halvings = 0; halvings <= MAX_HALVINGS && m_bits(open); halvings++) {
             sums s;
             s.value = s.first = s.second = s.t = s.u = V_ZERO;
-            for (int i = 0; what == MVB_LOGS && i < 10; i++)
-                s.logs[i % 4] = s.products[i] = V_ZERO;
+            for (int i = 0; what >= MVB_LOGS && i < 10; i++)
+                s.logs[i % 4] = s.over[i % 4] = s.products[i] = V_ZERO;
             if (m_bits(add_side(&s, &f, &r, open, 1, what)) |
                 m_bits(add_side(&s, &f, &r, open, 0, what)))
                 status = MVB_NOT_CONVERGED;
@@ -314,8 +338,8 @@ MVB_INLINE mvb_status integrate(mvb_batch *batch, mvb_want what) {
                 store_where(open, batch->out.mean_t + at, v_div(s.t, total));
                 store_where(open, batch->out.mean_u + at, v_div(s.u, total));
             }
-            if (what == MVB_LOGS)
-                store_logs(batch, at, open, &f, &s);
+            if (what >= MVB_LOGS)
+                store_logs(batch, at, open, &f, &s, what);
             vd error = v_add(v_square(v_div(s.first, s.value)), v_square(v_div(s.second, s.value)));
             open = m_and_not(open, v_le(error, v_square(allowed)));
             r.step = v_scale(0.5, r.step);
@@ -330,6 +354,8 @@ static mvb_status density(mvb_batch *batch, mvb_want what) {
     /* A constant argument gives each case a loop of its own. */
     if (what == MVB_PLAIN)
         return integrate(batch, MVB_PLAIN);
+    if (what == MVB_SLOPES)
+        return integrate(batch, MVB_SLOPES);
     return what == MVB_MEAN_T ? integrate(batch, MVB_MEAN_T) : integrate(batch, MVB_LOGS);
 }
 

@@ -10,7 +10,7 @@ from mvbeta import families
 from mvbeta._arguments._counts import cell_counts
 from mvbeta._compare import Comparison, compare, compare_counts
 from mvbeta._conditional import BivariateConditional, Conditional
-from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_pdf
+from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_logpdf_grad, bivariate_pdf
 from mvbeta._dirichlet._bivariate import BivariateBeta
 from mvbeta._dirichlet._monte_carlo import Estimate
 from mvbeta._dirichlet._multivariate import MultivariateBeta
@@ -26,7 +26,7 @@ from mvbeta._types import Interval
 
 __version__ = "0.2.0"
 __all__ = ["AccuracyWarning", "BivariateBeta", "MultivariateBeta", "compare", "families"]
-__all__ += ["compare_counts"]
+__all__ += ["bivariate_logpdf_grad", "compare_counts"]
 __all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts", "simd_info"]
 # What methods return, for annotations.
 __all__ += ["BivariateConditional", "Conditional", "Distribution", "Posterior", "Predictive"]

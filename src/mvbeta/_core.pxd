@@ -2,9 +2,15 @@ cdef enum:
     PDF
     LOGPDF
     CDF
+    GRADIENT
 
 # `numbers` is x, y and the four weights.
 cdef double at_one_point(int kind, const double *numbers) noexcept nogil
 
 # `address` is that of a `Model`, which the caller keeps alive.
 cdef double law_at(const void *address, int kind, double x, double y) noexcept nogil
+
+# Rows (x, y), and rows of weights or just one. `out` gets rows of the log density and its slopes.
+cdef void gradient_rows(
+    size_t n, const double *points, const double *alpha, bint varying, double *out
+) noexcept nogil

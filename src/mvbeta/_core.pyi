@@ -28,6 +28,7 @@ QUANTILE_SHAPES: tuple[float, float]
 bivariate_pdf: np.ufunc
 bivariate_logpdf: np.ufunc
 bivariate_cdf: np.ufunc
+bivariate_logpdf_grad: np.ufunc
 
 class Model:
     address: int

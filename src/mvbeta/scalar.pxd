@@ -12,6 +12,11 @@ cpdef double bivariate_cdf(
     double x, double y, double a11, double a10, double a01, double a00
 ) noexcept nogil
 
+# The log density, and its slopes in the six arguments.
+cpdef (double, double, double, double, double, double, double) bivariate_logpdf_grad(
+    double x, double y, double a11, double a10, double a01, double a00
+) noexcept nogil
+
 
 # One BivariateBeta, tabulated or not, which this keeps alive. Any number of threads may share it.
 cdef class Evaluator:

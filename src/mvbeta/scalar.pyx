@@ -6,7 +6,7 @@ Where accuracy is not assured they take the GIL to warn, and give NaN if that wa
 
 from mvbeta._core import Model
 
-from mvbeta._core cimport CDF, LOGPDF, PDF, at_one_point, law_at
+from mvbeta._core cimport CDF, LOGPDF, PDF, at_one_point, gradient_rows, law_at
 
 
 cpdef double bivariate_pdf(
@@ -31,6 +31,16 @@ cpdef double bivariate_cdf(
     """The cumulative distribution function."""
     cdef double[6] numbers = [x, y, a11, a10, a01, a00]
     return at_one_point(CDF, numbers)
+
+
+cpdef (double, double, double, double, double, double, double) bivariate_logpdf_grad(
+    double x, double y, double a11, double a10, double a01, double a00
+) noexcept nogil:
+    """The log density, and its slopes in the six arguments."""
+    cdef double[6] numbers = [x, y, a11, a10, a01, a00]
+    cdef double[7] out
+    gradient_rows(1, numbers, &numbers[2], False, out)
+    return out[0], out[1], out[2], out[3], out[4], out[5], out[6]
 
 
 cdef class Evaluator:

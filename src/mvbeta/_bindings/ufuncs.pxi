@@ -119,7 +119,7 @@ cdef object call(object ufunc, PyObject **args, size_t count, PyObject *names):
     cdef int kind = (<int *>(<PyUFuncObject *>ufunc).data[0])[0]
     cdef Call this
     cdef Model model = None
-    if kind != CDF and PyVectorcall_NARGS(count) >= 6:
+    if kind < CDF and PyVectorcall_NARGS(count) >= 6:
         model = plan_tiles(args, this.alpha)
     this.status, this.tiled = MVB_OK, NULL if model is None else &model.law
     cdef void *enclosing = PyThread_tss_get(CALL_KEY)
@@ -147,6 +147,16 @@ cdef extern from *:
     #define leave_raised(function, kind, status) ((function)(kind, status))
     """
     int leave_raised(int (*)(int, int) except -1, int, int) noexcept
+
+
+cdef inline void end_loop(int kind, int status, int flags) noexcept nogil:
+    cdef Call *this = <Call *>PyThread_tss_get(CALL_KEY)
+    keep_float_flags(flags)
+    if this != NULL and not status & MVB_NO_MEMORY:
+        this.status |= status
+    elif status:
+        with gil:
+            leave_raised(check_in, kind, status)
 
 
 cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which) noexcept nogil:
@@ -183,16 +193,11 @@ cdef void loop(char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which
             args[i].data += count * args[i].stride
         done += count
     free(spare)
-    keep_float_flags(flags)
-    if this != NULL and not status & MVB_NO_MEMORY:
-        this.status |= status
-    elif status:
-        with gil:
-            leave_raised(check_in, kind, status)
+    end_loop(kind, status, flags)
 
 
 cdef cnp.PyUFuncGenericFunction[1] LOOPS = [<cnp.PyUFuncGenericFunction>loop]
-cdef char[7] TYPES
+cdef char[13] TYPES
 cdef int[3] KINDS
 cdef void *LOOP_DATA[3]
 cdef list KEPT = []  # NumPy does not copy a ufunc's name and docstring
@@ -221,7 +226,7 @@ Examples
 (2,)
 """ % name
     KEPT.extend([name, doc])
-    for i in range(7):
+    for i in range(13):
         TYPES[i] = cnp.NPY_DOUBLE
     KINDS[kind] = kind
     LOOP_DATA[kind] = &KINDS[kind]

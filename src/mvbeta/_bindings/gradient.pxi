@@ -1,0 +1,70 @@
+cdef void gradient_loop(
+    char **data, cnp.npy_intp *size, cnp.npy_intp *steps, void *which
+) noexcept nogil:
+    cdef int status = MVB_OK, flags = float_flags()
+    cdef Py_ssize_t item = sizeof(double), n = size[0], done = 0, i
+    cdef mvb_column[6] args
+    cdef double *out[7]
+    cdef ptrdiff_t[7] strides
+    while done < n:
+        if n > BRIEF:
+            with gil:
+                if leave_raised(check_in, LOGPDF, MVB_OK):
+                    break
+        for i in range(6):
+            args[i] = mvb_column(<double *>(data[i] + done * steps[i]), steps[i] // item)
+        for i in range(7):
+            out[i], strides[i] = <double *>(data[6 + i] + done * steps[6 + i]), steps[6 + i] // item
+        status |= mvb_gradient(min(<Py_ssize_t>VARYING_PIECE, n - done), args, out, strides)
+        done += VARYING_PIECE
+    end_loop(LOGPDF, status, flags)
+
+
+cdef cnp.PyUFuncGenericFunction[1] GRADIENT_LOOPS = [<cnp.PyUFuncGenericFunction>gradient_loop]
+cdef int GRADIENT_KIND = GRADIENT
+cdef void *GRADIENT_DATA[1]
+GRADIENT_DATA[0] = &GRADIENT_KIND
+
+bivariate_logpdf_grad = cnp.PyUFunc_FromFuncAndData(
+    GRADIENT_LOOPS, GRADIENT_DATA, TYPES, 1, 6, 7, cnp.PyUFunc_None, b"bivariate_logpdf_grad",
+    b"""Log density of the bivariate beta distribution, with its six derivatives.
+
+Parameters
+----------
+x, y, a11, a10, a01, a00 : array_like
+    The point and the four weights, broadcast together. Invalid weights give NaN.
+
+Returns
+-------
+value, and the slopes in x, y, a11, a10, a01 and a00 : ndarray of float64, or NumPy scalars
+    A slope that does not exist is NaN: all six on an edge and where the value is not finite, those
+    in x and y on a diagonal whose two weights sum to 2 or less, and that in a weight of 0.
+
+Examples
+--------
+>>> import mvbeta
+>>> value, *slopes = mvbeta.bivariate_logpdf_grad(0.25, 0.5, 1, 1, 1, 1)
+>>> print(f"{slopes[0]:.6f}")
+4.000000
+""", 0
+)
+(<PyUFuncObject *>bivariate_logpdf_grad).vectorcall = <vectorcallfunc>call
+with suppress(AttributeError):
+    bivariate_logpdf_grad.__module__ = "mvbeta"
+
+
+cdef void gradient_rows(
+    size_t n, const double *points, const double *alpha, bint varying, double *out
+) noexcept nogil:
+    cdef mvb_column[6] args
+    cdef double *columns[7]
+    cdef ptrdiff_t[7] strides
+    cdef int i, flags = float_flags()
+    cdef size_t k
+    for i in range(6):
+        args[i] = mvb_column(points + i, 2) if i < 2 else mvb_column(alpha + i - 2, 4 * varying)
+    for i in range(7):
+        columns[i], strides[i] = out + i, 7
+    if concluded(LOGPDF, 0, mvb_gradient(n, args, columns, strides), flags) != 0:
+        for k in range(7 * n):
+            out[k] = NAN
