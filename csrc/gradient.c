@@ -70,12 +70,13 @@ static void mean_logs(int n, const mvb_model *models, double (*centre)[4]) {
             centre[k][i] = psi[i][k] - psi[4][k];
 }
 
-static int are_shared(const mvb_column alpha[4], size_t n) {
-    for (int i = 0; i < 4; i++)
-        for (size_t k = 1; alpha[i].stride && k < n; k++)
-            if (mvb_at(alpha[i], k) != alpha[i].data[0])
-                return 0;
-    return 1;
+/* How many points, from this one on, have its weights. */
+static size_t run_length(const mvb_column alpha[4], size_t first, size_t n) {
+    for (size_t k = first + 1; k < n; k++)
+        for (int i = 0; i < 4; i++)
+            if (mvb_at(alpha[i], k) != mvb_at(alpha[i], first))
+                return k - first;
+    return n - first;
 }
 
 static mvb_status by_lattice(const mvb_model *model, const mvb_tail_slopes *slopes, int n,
@@ -86,26 +87,26 @@ static mvb_status by_lattice(const mvb_model *model, const mvb_tail_slopes *slop
     return left ? mvb_mend(model, left, points, MVB_SLOPES, out) : MVB_OK;
 }
 
-mvb_status mvb_gradient(size_t n, const mvb_column in[6], double *const out[7],
-                        const ptrdiff_t strides[7]) {
+/* Points from `first` to before `end`. Unless they vary, all have the first one's weights. */
+static mvb_status run(size_t first, size_t end, int varying, const mvb_column in[6],
+                      double *const out[7], const ptrdiff_t strides[7]) {
     mvb_model models[MVB_BATCH];
     mvb_lattice lattice;
     mvb_tail_slopes slopes[4];
     mvb_status status = MVB_OK;
     double centre[MVB_BATCH][4], alpha[4], row[7];
-    int varying = n < LATTICE_POINTS || !are_shared(in + 2, n);
     if (!varying) {
         for (int i = 0; i < 4; i++)
-            alpha[i] = in[2 + i].data[0];
+            alpha[i] = mvb_at(in[2 + i], first);
         mvb_model_init(models, alpha);
         mean_logs(1, models, centre);
         if (fmin(fmin(alpha[0], alpha[1]), fmin(alpha[2], alpha[3])) >= LIGHTEST)
             models[0] = mvb_with_slopes(models, &lattice, slopes);
     }
-    for (size_t first = 0; first < n; first += MVB_BATCH) {
+    for (; first < end; first += MVB_BATCH) {
         mvb_point points[MVB_BATCH];
         mvb_values values;
-        int count = mvb_batch_size(n - first);
+        int count = mvb_batch_size(end - first);
         for (int k = 0; k < count; k++) {
             points[k] = mvb_fold(mvb_at(in[0], first + k), mvb_at(in[1], first + k));
             for (int i = 0; varying && i < 4; i++)
@@ -123,6 +124,20 @@ mvb_status mvb_gradient(size_t n, const mvb_column in[6], double *const out[7],
             for (int i = 0; i < 7; i++)
                 out[i][(ptrdiff_t)(first + k) * strides[i]] = row[i];
         }
+    }
+    return status;
+}
+
+/* Runs of equal weights are found here, so that groups of rows and batched chains are fast too. */
+mvb_status mvb_gradient(size_t n, const mvb_column in[6], double *const out[7],
+                        const ptrdiff_t strides[7]) {
+    mvb_status status = MVB_OK;
+    for (size_t first = 0, count; first < n; first += count) {
+        count = run_length(in + 2, first, n);
+        int varying = count < LATTICE_POINTS;
+        if (varying)
+            count = (size_t)mvb_batch_size(n - first);
+        status |= run(first, first + count, varying, in, out, strides);
     }
     return status;
 }

@@ -10,7 +10,5 @@ cdef double at_one_point(int kind, const double *numbers) noexcept nogil
 # `address` is that of a `Model`, which the caller keeps alive.
 cdef double law_at(const void *address, int kind, double x, double y) noexcept nogil
 
-# Rows (x, y), and rows of weights or just one. `out` gets rows of the log density and its slopes.
-cdef void gradient_rows(
-    size_t n, const double *points, const double *alpha, bint varying, double *out
-) noexcept nogil
+# At rows of those six numbers: the log densities, and rows of their slopes.
+cdef void gradient_rows(size_t n, const double *rows, double *values, double *slopes) noexcept nogil

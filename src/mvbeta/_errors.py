@@ -2,10 +2,16 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 OTHER_FAMILIES = (
     "mvbeta.families.GaussianCopula joins any betas, each with its own spread, and reaches other "
     "correlations; mvbeta.compare(data) ranks the families"
+)
+FIRST_DERIVATIVES_ONLY = (
+    "mvbeta's log density has first derivatives only; for a second derivative, take differences of "
+    "the gradient"
 )
 
 
@@ -21,3 +27,13 @@ def warn(message: str, kind: type[Warning] = AccuracyWarning) -> None:
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("mvbeta.", "functools")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, kind, stacklevel=level)
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Around the imports of the module that has an extra's name."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        message = f"mvbeta.{extra} needs {extra}: install it, or mvbeta with its [{extra}] extra"
+        raise ModuleNotFoundError(f"{message} ({error})", name=error.name) from error

@@ -1,6 +1,6 @@
 """Lets Numba compile calls to the scalar functions, and to a `BivariateBeta`'s methods.
 
-Only Numba imports this, through an entry point.
+Numba imports this through an entry point, and so `import mvbeta` does not.
 """
 
 from typing import Any
@@ -89,6 +89,31 @@ def _register_function(name: str) -> None:
         extending.overload(getattr(module, name))(choose)
 
 
+gradient_rows = _external(
+    "mvbeta._core", "gradient_rows", types.void(types.uintp, *[types.CPointer(types.float64)] * 3)
+)
+
+
+def _on_stack(typing_context: Any) -> Any:
+    def make(context: Any, builder: Any, *_: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=6)
+
+    return types.CPointer(types.float64)(), make
+
+
+_six_doubles = extending.intrinsic(_on_stack)
+
+
+def _choose_gradient(x: Any, y: Any, a11: Any, a10: Any, a01: Any, a00: Any) -> Any:
+    def call(x: Any, y: Any, a11: Any, a10: Any, a01: Any, a00: Any) -> Any:
+        row, value, d = _six_doubles(), _six_doubles(), _six_doubles()
+        row[0], row[1], row[2], row[3], row[4], row[5] = x, y, a11, a10, a01, a00
+        gradient_rows(1, row, value, d)
+        return value[0], d[0], d[1], d[2], d[3], d[4], d[5]
+
+    return call if _are_numbers(x, y, a11, a10, a01, a00) else None
+
+
 def _register_method(kind: int, name: str) -> None:
     signature = types.float64(types.uintp, types.intc, types.float64, types.float64)
     compiled = _external("mvbeta._core", "law_at", signature)
@@ -116,7 +141,7 @@ _keep_alive = extending.intrinsic(_use)
 
 
 def register() -> None:
-    """Register the three functions under both of their names, and the distribution."""
+    """Register the four functions under both of their names, and the distribution."""
     extending.typeof_impl.register(mvbeta.BivariateBeta)(lambda *_: _DISTRIBUTION)
     extending.register_model(BivariateBetaType)(_Layout)
     extending.make_attribute_wrapper(BivariateBetaType, "address", "_address")
@@ -126,3 +151,5 @@ def register() -> None:
     for kind, name in enumerate(_METHODS):
         _register_function(f"bivariate_{name}")
         _register_method(kind, name)
+    for module in (mvbeta, scalar):
+        extending.overload(module.bivariate_logpdf_grad)(_choose_gradient)

@@ -39,7 +39,7 @@ cpdef (double, double, double, double, double, double, double) bivariate_logpdf_
     """The log density, and its slopes in the six arguments."""
     cdef double[6] numbers = [x, y, a11, a10, a01, a00]
     cdef double[7] out
-    gradient_rows(1, numbers, &numbers[2], False, out)
+    gradient_rows(1, numbers, out, &out[1])
     return out[0], out[1], out[2], out[3], out[4], out[5], out[6]
 
 

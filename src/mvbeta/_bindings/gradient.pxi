@@ -53,18 +53,16 @@ with suppress(AttributeError):
     bivariate_logpdf_grad.__module__ = "mvbeta"
 
 
-cdef void gradient_rows(
-    size_t n, const double *points, const double *alpha, bint varying, double *out
-) noexcept nogil:
+cdef void gradient_rows(size_t n, const double *rows, double *values, double *slopes) noexcept nogil:
     cdef mvb_column[6] args
     cdef double *columns[7]
     cdef ptrdiff_t[7] strides
     cdef int i, flags = float_flags()
     cdef size_t k
+    columns[0], strides[0] = values, 1
     for i in range(6):
-        args[i] = mvb_column(points + i, 2) if i < 2 else mvb_column(alpha + i - 2, 4 * varying)
-    for i in range(7):
-        columns[i], strides[i] = out + i, 7
+        args[i] = mvb_column(rows + i, 6)
+        columns[i + 1], strides[i + 1] = slopes + i, 6
     if concluded(LOGPDF, 0, mvb_gradient(n, args, columns, strides), flags) != 0:
-        for k in range(7 * n):
-            out[k] = NAN
+        for k in range(6 * n):
+            values[k // 6] = slopes[k] = NAN

@@ -1,0 +1,1 @@
+"""NUTS on the counties, and on weights that depend on a covariate. It needs the pymc extra."""

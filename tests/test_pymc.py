@@ -1,0 +1,93 @@
+"""The PyMC distribution, on each of PyTensor's back ends."""
+
+import doctest
+import importlib
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import mvbeta
+
+ALPHA = np.array([4.7, 3.5, 2.1, 0.7])
+D = mvbeta.BivariateBeta(ALPHA)
+DATA = D.rvs(70, 0)
+
+# PyTensor warns without a BLAS, and of checks under JAX. Its warning of a fall back to Python stays an error.
+pytestmark = pytest.mark.filterwarnings("ignore:.*BLAS", "ignore:Skipping Check", "ignore::FutureWarning:arviz")
+
+
+@pytest.fixture
+def pm():
+    pm = pytest.importorskip("pymc")
+    importlib.import_module("mvbeta.pymc")
+    return pm
+
+
+def pair(alpha=ALPHA, **kwargs):
+    return mvbeta.pymc.BivariateBeta.dist(alpha, **kwargs)
+
+
+@pytest.mark.parametrize("mode", ["C", "NUMBA", "JAX", "FAST_COMPILE"])
+def test_values_and_slopes(pm, mode, monkeypatch):
+    import pytensor
+
+    if mode == "JAX":
+        pytest.importorskip("jax")
+    if mode != "FAST_COMPILE":
+        monkeypatch.delattr(mvbeta._pytensor.LogDensity, "perform")
+    mode = pytensor.compile.mode.Mode("cvm", "fast_run") if mode == "C" else mode
+    rows, alpha = pytensor.tensor.matrices("rows", "alpha")
+    logp = pm.logp(pair(alpha), rows)
+    function = pytensor.function([rows, alpha], [logp, *pytensor.grad(logp.sum(), [rows, alpha])], mode)
+    weights = np.outer(np.linspace(0.1, 9, 70), ALPHA)
+    found = np.column_stack(function(np.asfortranarray(DATA), weights))
+    assert_allclose(found.T, mvbeta.bivariate_logpdf_grad(*DATA.T, *weights.T), 1e-11, 1e-11)
+    outside = np.column_stack(function([[1.5, 0.5]], [ALPHA]))
+    assert outside.tolist() == [[-np.inf, 0, 0, 0, 0, 0, 0]]
+
+
+def test_pytensors_own_checker(pm, rng):
+    from pytensor.gradient import verify_grad
+
+    rows = np.array([[0.2, 0.35], [0.7, 0.55], [0.3, 0.9]])
+    verify_grad(lambda rows, alpha: pm.logp(pair(alpha), rows), [rows, ALPHA], rng=rng, rel_tol=1e-5, abs_tol=1e-5)
+    assert not doctest.testmod(mvbeta.pymc).failed
+
+
+def test_draws(pm):
+    sets = np.array([ALPHA, [1e-3, 0, 1e-3, 2e-3]])
+    assert pm.draw(pair(sets)).shape == (2, 2)
+    draws = pm.draw(pair(sets, shape=(20_000, 2, 2)), random_seed=0)
+    assert ((draws > 0) & (draws < 1)).all()
+    for row, alpha in enumerate(sets):
+        assert_allclose(np.cov(draws[:, row].T), mvbeta.BivariateBeta(alpha).cov(), 0.08, 3e-4)
+    assert stats.kstest(draws[:, 0, 1], D.marginal(1).cdf).pvalue > 1e-3
+
+
+def test_an_unobserved_pair(pm):
+    with pm.Model(coords={"site": range(3), "rate": ["x", "y"]}) as model:
+        mvbeta.pymc.BivariateBeta("p", alpha=[0.4] * 4, dims=("site", "rate"))
+    start = model.initial_point()
+    rates = special.expit(start["p_logodds__"])
+    assert rates.shape == (3, 2)
+    expected = mvbeta.bivariate_logpdf(*rates.T, *[0.4] * 4).sum() + np.log(rates * (1 - rates)).sum()
+    assert np.isfinite(expected)
+    assert model.compile_logp()(start) == pytest.approx(expected)
+
+
+def test_bad_input(pm):
+    import pytensor
+
+    with pytest.raises(ValueError, match="last axis of alpha"):
+        pair([1, 2, 3])
+    with pytest.raises(ValueError, match="must hold x and y"):
+        pm.logp(pair(), np.full((5, 3), 0.5))
+    with pytest.raises(pm.logprob.utils.ParameterValueError, match="alpha >= 0"):
+        pm.logp(pair([1, -1, 1, 1]), [0.3, 0.5]).eval()
+    alpha = pytensor.tensor.vector()
+    with pytest.raises(NotImplementedError, match="first derivatives only"):
+        pytensor.grad(pytensor.grad(pm.logp(pair(alpha), DATA).sum(), alpha)[0], alpha)
