@@ -12,7 +12,7 @@ demo: $(VENV)/installed
 	$(BIN)/python examples/demo.py
 
 # The suite runs once, as a wheel job runs it. What it skips there runs with the interop packages.
-test: $(VENV)/with-test-interop $(VENV)/rehearsal/installed
+test: $(VENV)/with-test-interop-jax-pymc $(VENV)/rehearsal/installed
 	$(BIN)/python .ci/rehearse.py test $(VENV)/rehearsal $(VENV)/skipped
 	if [ -s $(VENV)/skipped ]; then $(BIN)/python -m pytest -q @$(VENV)/skipped; fi
 
@@ -42,7 +42,7 @@ aarch64: | $(BIN)/python
 
 # The speed page is for AVX2, which every recent x86 has; elsewhere it is for the best set.
 SIMD ?= $(if $(filter x86_64,$(shell uname -m)),avx2)
-benchmarks: $(VENV)/with-test-interop-peers
+benchmarks: $(VENV)/with-test-interop-peers-pymc
 	MVBETA_SIMD=$(SIMD) $(BIN)/python benchmarks/speed.py docs/speed.md
 	$(BIN)/python benchmarks/accuracy.py docs/accuracy.md
 

@@ -3,6 +3,7 @@
 import speed_batches
 import speed_copula
 import speed_density
+import speed_gradient
 import speed_methods
 import speed_sampler
 from common import publish
@@ -15,6 +16,7 @@ if __name__ == "__main__":
             speed_batches.repeated_use,
             speed_density.workloads,
             speed_density.other_uses,
+            speed_gradient.gradients,
             speed_sampler.sampler,
             speed_copula.draws,
             speed_copula.set_up,

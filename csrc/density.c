@@ -185,7 +185,7 @@ static void copy_values(const mvb_values *from, int k, mvb_want what, mvb_values
 }
 
 mvb_status mvb_evaluate_each(const mvb_model *models, int varying, int n, const mvb_point *points,
-                           mvb_want what, mvb_values *out) {
+                             mvb_want what, mvb_values *out) {
     mvb_batch batch;
     mvb_status status = MVB_OK;
     int origin[MVB_BATCH], count = 0;
@@ -234,8 +234,8 @@ void mvb_gather(int n, const mvb_point *points, mvb_folded *out) {
     }
 }
 
-mvb_status mvb_mend(const mvb_model *model, uint64_t left, const mvb_point *points,
-                       mvb_want what, mvb_values *out) {
+mvb_status mvb_mend(const mvb_model *model, uint64_t left, const mvb_point *points, mvb_want what,
+                    mvb_values *out) {
     mvb_point few[MVB_BATCH];
     mvb_values values;
     int origin[MVB_BATCH], count = 0;
@@ -290,7 +290,8 @@ static mvb_status density(const mvb_model *model, const mvb_column *alpha, size_
                 weights[i] = mvb_at(alpha[i], first + k);
             mvb_check_weights(models + k, weights);
         }
-        status |= mvb_evaluate_each(alpha ? models : model, !model, count, points, MVB_PLAIN, &values);
+        status |=
+            mvb_evaluate_each(alpha ? models : model, !model, count, points, MVB_PLAIN, &values);
         store_batch(count, log, values.log_density, out + first);
     }
     return status;

@@ -1,5 +1,5 @@
-/* The log density with its six derivatives. Each is a mean over the nodes of the density: of the log
- * of a cell for a weight, and of the inverses of the cells for the point. */
+/* The log density with its six derivatives. Each is a mean over the nodes of the density: of the
+ * log of a cell for a weight, and of the inverses of the cells for the point. */
 #include <math.h>
 
 #include "density.h"
@@ -10,7 +10,8 @@
 
 /* In w, p and q. The means of `over` are those of 1, then of t or 1 - t, over a cell's share of its
  * largest value. */
-static void folded_slopes(const double weight[4], mvb_point at, const double over[4], double out[3]) {
+static void folded_slopes(const double weight[4], mvb_point at, const double over[4],
+                          double out[3]) {
     double gap[2] = {at.p, at.q}, moving[2];
     out[0] = ((fmax(weight[0], weight[1]) - 1) + fmin(weight[0], weight[1])) / at.w;
     for (int i = 0; i < 2; i++) {
@@ -22,9 +23,10 @@ static void folded_slopes(const double weight[4], mvb_point at, const double ove
     for (int i = 0; i < 2; i++) {
         double spare = (fmax(weight[i], weight[2 + i]) - 2) + fmin(weight[i], weight[2 + i]);
         if (gap[i] == 0 && weight[!i] > 0)
-            out[1 + i] = spare > 0 && weight[i] > 0 && weight[2 + i] > 0
-                             ? (weight[2 + i] - 1) / at.w * (1 + (weight[!i] + at.w * moving[!i]) / spare)
-                             : NAN;
+            out[1 + i] =
+                spare > 0 && weight[i] > 0 && weight[2 + i] > 0
+                    ? (weight[2 + i] - 1) / at.w * (1 + (weight[!i] + at.w * moving[!i]) / spare)
+                    : NAN;
     }
 }
 

@@ -145,9 +145,11 @@ mvb_model mvb_with_slopes(const mvb_model *model, mvb_lattice *lattice, mvb_tail
         /* The total mass is known, and its derivative is what a small weight makes large. */
         double mass = log1p(expm1(-(high - low) * lattice->step) / -expm1(low * lattice->step));
         for (int n = 0; n < MVB_TAIL; n++) {
-            slopes[i].log_node[n] = (above.node[n] - below.node[n]) / (lattice->tail[i].node[n] * (high - low));
-            slopes[i].log_weight[n] = (above.log_weight[n] - below.log_weight[n] + mass) / (high - low) -
-                                      lattice->step / expm1(a[i] * lattice->step);
+            slopes[i].log_node[n] =
+                (above.node[n] - below.node[n]) / (lattice->tail[i].node[n] * (high - low));
+            slopes[i].log_weight[n] =
+                (above.log_weight[n] - below.log_weight[n] + mass) / (high - low) -
+                lattice->step / expm1(a[i] * lattice->step);
         }
         if (lattice->trims)
             lattice->tail[i].depth = depth(a[i] + fmin(a[3 - i] - 2, 0), SLOPE_PRECISION);

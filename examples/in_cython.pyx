@@ -2,7 +2,9 @@
 # The density in a loop without the GIL. Build it with: cythonize -i in_cython.pyx
 import numpy as np
 
-from mvbeta.scalar cimport Evaluator, bivariate_cdf, bivariate_logpdf, bivariate_pdf
+from mvbeta.scalar cimport (
+    Evaluator, bivariate_cdf, bivariate_logpdf, bivariate_logpdf_grad, bivariate_pdf
+)
 
 
 def log_likelihood(const double[:, :] data, double a11, double a10, double a01, double a00):
@@ -30,3 +32,10 @@ def uniform_at(double x, double y):
         density = bivariate_pdf(x, y, 1, 1, 1, 1)
         probability = bivariate_cdf(x, y, 1, 1, 1, 1)
     return density, probability
+
+
+def slope_in_x(double x, double y, double a11, double a10, double a01, double a00):
+    cdef double slope
+    with nogil:
+        slope = bivariate_logpdf_grad(x, y, a11, a10, a01, a00)[1]
+    return slope

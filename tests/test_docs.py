@@ -6,6 +6,7 @@ import inspect
 import pkgutil
 import re
 import runpy
+import warnings
 from pathlib import Path
 
 import pytest
@@ -19,10 +20,20 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 def test_docstrings():
     names = [module.name for module in pkgutil.walk_packages(mvbeta.__path__, "mvbeta.")]
-    names.remove("mvbeta._numba")  # which only Numba imports
+    names = sorted(
+        set(names) - {f"mvbeta.{name}" for name in ("_numba", "_pytensor", "jax", "pymc")}
+    )
     results = [doctest.testmod(importlib.import_module(name), optionflags=FLAGS) for name in names]
     assert sum(result.attempted for result in results) > 20
     assert not any(result.failed for result in results)
+
+
+def run_samplers(test):
+    """They warn of their first, wild steps."""
+    for package in ("jax", "pymc"):
+        pytest.importorskip(package)
+    with warnings.catch_warnings(action="ignore"):
+        return doctest.DocTestRunner(optionflags=FLAGS).run(test)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -32,7 +43,8 @@ def test_pages(page, monkeypatch):
     if ">>> import pandas" in text:
         pytest.importorskip("pandas")
     test = doctest.DocTestParser().get_doctest(text.replace("```", ""), {}, page.name, str(page), 0)
-    assert not doctest.DocTestRunner(optionflags=FLAGS).run(test).failed
+    run = run_samplers if "pm.sample" in text else doctest.DocTestRunner(optionflags=FLAGS).run
+    assert not run(test).failed
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists()
 

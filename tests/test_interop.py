@@ -29,6 +29,9 @@ def test_cython(tmp_path, monkeypatch):
     client, data = importlib.import_module("in_cython"), D.rvs(50, 0)
     assert client.log_likelihood(data, *D.alpha) == pytest.approx(D.logpdf(data).sum(), rel=1e-13)
     assert client.uniform_at(0.5, 0.5) == pytest.approx((3, 0.25))
+    assert (
+        client.slope_in_x(0.3, 0.5, *D.alpha) == mvbeta.bivariate_logpdf_grad(0.3, 0.5, *D.alpha)[1]
+    )
     fast = D.tabulated()
     assert_array_equal(client.densities(fast, data), fast.pdf(data))
     with pytest.raises(TypeError, match="takes a BivariateBeta"):
@@ -50,6 +53,8 @@ def test_numba():
         lambda x: (scalar.bivariate_pdf(x, x, 1, 1, 1, 1), mvbeta.bivariate_cdf(x, x, 1, 1, 1, 1))
     )
     assert both(0.5) == pytest.approx((3, 0.25))
+    slopes = numba.njit(lambda x: mvbeta.bivariate_logpdf_grad(x, 0.5, 2, 0.7, 1, 3))
+    assert slopes(0.3) == mvbeta.bivariate_logpdf_grad(0.3, 0.5, 2, 0.7, 1, 3)
     ridged = numba.vectorize(["f8(f8)"])(lambda x: scalar.bivariate_pdf(x, 0.5, 0.2, 0.7, 1, 0.3))
     x = np.linspace(0, 1, 9)
     with np.errstate(all="raise"):
@@ -116,3 +121,12 @@ def test_data_frames(midwest):
     nullable.iloc[3, 1] = pandas.NA
     with pytest.raises(ValueError, match="NaN in row 3"):
         BivariateBeta.fit(nullable)
+
+
+@pytest.mark.parametrize("extra", ["jax", "pymc"])
+def test_an_extra_is_neither_imported_nor_missed_in_silence(extra):
+    script = (
+        f"import sys, mvbeta; assert not sys.modules.setdefault({extra!r}); import mvbeta.{extra}"
+    )
+    message = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert f"ModuleNotFoundError: mvbeta.{extra} needs {extra}" in message

@@ -28,13 +28,24 @@ def total(x, y, alpha):
 def test_jaxs_own_checker(jax):
     from jax.test_util import check_grads
 
-    numbers = np.array([[0.2], [0.7]]), np.array([0.35, 0.55, 0.9]), np.array([4.7, 1, 0.3]), 3.5, 2.1, 0.7
+    numbers = (
+        np.array([[0.2], [0.7]]),
+        np.array([0.35, 0.55, 0.9]),
+        np.array([4.7, 1, 0.3]),
+        3.5,
+        2.1,
+        0.7,
+    )
     for function in (mvbeta.jax.bivariate_logpdf, jax.jit(mvbeta.jax.bivariate_logpdf)):
-        check_grads(function, numbers, order=1, modes=("fwd", "rev"), eps=1e-6, atol=1e-7, rtol=1e-7)
+        check_grads(
+            function, numbers, order=1, modes=("fwd", "rev"), eps=1e-6, atol=1e-7, rtol=1e-7
+        )
     assert not doctest.testmod(mvbeta.jax).failed
 
 
-@pytest.mark.parametrize(("kind", "wide"), [("float64", True), ("float32", True), ("float32", False), ("float16", False)])
+@pytest.mark.parametrize(
+    ("kind", "wide"), [("float64", True), ("float32", True), ("float32", False), ("float16", False)]
+)
 def test_each_precision_gives_the_ufuncs_numbers(jax, kind, wide):
     x, y, alpha = (np.array(part, kind) for part in (X, Y, ALPHA))
     value, *slopes = mvbeta.bivariate_logpdf_grad(x, y, *alpha)
@@ -52,7 +63,9 @@ def test_vmap_in_any_argument(jax):
     sets = np.outer([0.5, 1, 30], ALPHA)
     expected = np.array([mvbeta.bivariate_logpdf_grad(X, Y, *alpha) for alpha in sets])
     value, slopes = jax.vmap(jax.value_and_grad(total, 2), (None, None, 0))(X, Y, sets)
-    assert_allclose(np.column_stack([value, slopes]), expected.sum(axis=2)[:, [0, 3, 4, 5, 6]], 1e-10)
+    assert_allclose(
+        np.column_stack([value, slopes]), expected.sum(axis=2)[:, [0, 3, 4, 5, 6]], 1e-10
+    )
     each = jax.vmap(jax.vmap(jax.grad(total, 1), (0, 0, None)), (None, None, 0))
     assert_allclose(each(X, Y, sets), expected[:, 2], 1e-9)
     assert mvbeta.jax.bivariate_logpdf(X[:0], 0.5, 1, 1, 1, 1).shape == (0,)

@@ -2,8 +2,6 @@
 
 import doctest
 import importlib
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,8 +14,11 @@ ALPHA = np.array([4.7, 3.5, 2.1, 0.7])
 D = mvbeta.BivariateBeta(ALPHA)
 DATA = D.rvs(70, 0)
 
-# PyTensor warns without a BLAS, and of checks under JAX. Its warning of a fall back to Python stays an error.
-pytestmark = pytest.mark.filterwarnings("ignore:.*BLAS", "ignore:Skipping Check", "ignore::FutureWarning:arviz")
+# PyTensor warns without a BLAS, and of checks under JAX.
+# Its warning of a fall back to Python stays an error.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*BLAS", "ignore:Skipping Check", "ignore::FutureWarning:arviz"
+)
 
 
 @pytest.fixture
@@ -42,7 +43,9 @@ def test_values_and_slopes(pm, mode, monkeypatch):
     mode = pytensor.compile.mode.Mode("cvm", "fast_run") if mode == "C" else mode
     rows, alpha = pytensor.tensor.matrices("rows", "alpha")
     logp = pm.logp(pair(alpha), rows)
-    function = pytensor.function([rows, alpha], [logp, *pytensor.grad(logp.sum(), [rows, alpha])], mode)
+    function = pytensor.function(
+        [rows, alpha], [logp, *pytensor.grad(logp.sum(), [rows, alpha])], mode
+    )
     weights = np.outer(np.linspace(0.1, 9, 70), ALPHA)
     found = np.column_stack(function(np.asfortranarray(DATA), weights))
     assert_allclose(found.T, mvbeta.bivariate_logpdf_grad(*DATA.T, *weights.T), 1e-11, 1e-11)
@@ -54,7 +57,13 @@ def test_pytensors_own_checker(pm, rng):
     from pytensor.gradient import verify_grad
 
     rows = np.array([[0.2, 0.35], [0.7, 0.55], [0.3, 0.9]])
-    verify_grad(lambda rows, alpha: pm.logp(pair(alpha), rows), [rows, ALPHA], rng=rng, rel_tol=1e-5, abs_tol=1e-5)
+    verify_grad(
+        lambda rows, alpha: pm.logp(pair(alpha), rows),
+        [rows, ALPHA],
+        rng=rng,
+        rel_tol=1e-5,
+        abs_tol=1e-5,
+    )
     assert not doctest.testmod(mvbeta.pymc).failed
 
 
@@ -74,7 +83,9 @@ def test_an_unobserved_pair(pm):
     start = model.initial_point()
     rates = special.expit(start["p_logodds__"])
     assert rates.shape == (3, 2)
-    expected = mvbeta.bivariate_logpdf(*rates.T, *[0.4] * 4).sum() + np.log(rates * (1 - rates)).sum()
+    expected = (
+        mvbeta.bivariate_logpdf(*rates.T, *[0.4] * 4).sum() + np.log(rates * (1 - rates)).sum()
+    )
     assert np.isfinite(expected)
     assert model.compile_logp()(start) == pytest.approx(expected)
 

@@ -22,9 +22,9 @@
 /* The means for a gradient get no correction, so their step is shorter and their error checked. */
 #define SLOPE_STEP 0.62
 #define SLOPE_ERROR 3e-11
-#define PURE_TAIL 200.0  /* beyond this |z| the log integrand is a straight line */
-#define NODES GROUP      /* nodes in a block */
-#define MAX_BLOCKS 4096  /* on one side; the smallest weights need 400 at the first step */
+#define PURE_TAIL 200.0 /* beyond this |z| the log integrand is a straight line */
+#define NODES GROUP     /* nodes in a block */
+#define MAX_BLOCKS 4096 /* on one side; the smallest weights need 400 at the first step */
 #define MAX_HALVINGS 4
 #define MAX_NEWTON_STEPS 60
 /* With weights far above the assured range rounding hides the peak, and no rule is run. */
@@ -261,7 +261,8 @@ MVB_INLINE vm add_side(sums *s, const integrand *f, const rule *r, vm open, int 
             if (what >= MVB_LOGS)
                 add_logs(s, &n[i], f, side, v_mul(height[i], z1), what == MVB_LOGS);
             if (what == MVB_SLOPES) {
-                vd both = v_mul(v_mul(height[i], z1), v_div(V_ONE, v_mul(n[i].cell[0], n[i].cell[1])));
+                vd both =
+                    v_mul(v_mul(height[i], z1), v_div(V_ONE, v_mul(n[i].cell[0], n[i].cell[1])));
                 for (int j = 0; j < 2; j++) {
                     vd over = v_mul(both, n[i].cell[!j]);
                     s->over[j] = v_add(s->over[j], over);
@@ -270,12 +271,15 @@ MVB_INLINE vm add_side(sums *s, const integrand *f, const rule *r, vm open, int 
             }
         }
         if (what == MVB_SLOPES) {
-            /* The inverse of this end's cell grows until its knee, and the log as the tail is long. */
+            /* The inverse of this end's cell grows until its knee, and the log as the tail is long.
+             */
             vd fixed = side ? f->q : f->p, last = v_mul(height[NODES - 1], reach);
             vd most = v_div(V_ONE, v_select(v_lt(V_ZERO, fixed), fixed, V_ONE));
             vd merged = side ? f->merged_b : f->merged_a;
-            most = v_select(v_lt(v_set(1.5), v_min(merged, f->slope[side])), v_min(most, v_div(V_ONE, n[NODES - 1].cell[side])), most);
-            open = m_and(open, v_lt(v_scale(NEGLIGIBLE, s->value), v_mul(last, v_add(most, v_abs(z[NODES - 1])))));
+            most = v_select(v_lt(v_set(1.5), v_min(merged, f->slope[side])),
+                            v_min(most, v_div(V_ONE, n[NODES - 1].cell[side])), most);
+            open = m_and(open, v_lt(v_scale(NEGLIGIBLE, s->value),
+                                    v_mul(last, v_add(most, v_abs(z[NODES - 1])))));
             continue;
         }
         open = m_and(open, v_lt(v_scale(NEGLIGIBLE, s->value), v_mul(height[NODES - 1], reach)));
@@ -287,7 +291,8 @@ MVB_INLINE void store_where(vm open, double *out, vd x) {
     v_store(out, v_select(open, x, v_load(out)));
 }
 
-MVB_INLINE void store_logs(mvb_batch *batch, int at, vm open, const integrand *f, const sums *s, mvb_want what) {
+MVB_INLINE void store_logs(mvb_batch *batch, int at, vm open, const integrand *f, const sums *s,
+                           mvb_want what) {
     vd w = v_load(batch->w + at), mean[4];
     vd size[4] = {w, w, v_add(w, v_load(batch->p + at)), v_add(w, v_load(batch->q + at))};
     for (int i = 0, k = 0; i < 4; i++) {
@@ -315,7 +320,8 @@ MVB_INLINE mvb_status integrate(mvb_batch *batch, mvb_want what) {
         if (what == MVB_SLOPES)
             r.step = v_scale(SLOPE_STEP, r.step);
         /* Far out, rounding in the log integrand sets the floor, and is as small beside it. */
-        vd allowed = v_fma(v_set(1e-14), v_abs(r.top), v_set(what == MVB_SLOPES ? SLOPE_ERROR : LEADING_ERROR));
+        vd allowed = v_fma(v_set(1e-14), v_abs(r.top),
+                           v_set(what == MVB_SLOPES ? SLOPE_ERROR : LEADING_ERROR));
         vm open = m_and(v_lt(v_set(SMALLEST_STEP), r.step), v_lt(v_abs(r.top), v_set(LARGEST_TOP)));
         if (m_bits(m_and_not(V_ALL, open))) {
             vd laplace = v_log(v_scale(2.5 / STEP_WIDTHS, r.step));

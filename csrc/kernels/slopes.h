@@ -1,4 +1,5 @@
-/* What the gradient needs beyond the general rule: the lattice's means, and the digamma function. */
+/* What the gradient needs beyond the general rule: the lattice's means, and the digamma function.
+ */
 #ifndef MVB_KERNEL_SLOPES_H
 #define MVB_KERNEL_SLOPES_H
 
@@ -61,7 +62,8 @@ MVB_INLINE void add_pair(const sides *s, int k, const node_pair *n, int tail, sl
         /* Vector i is of end i. The integrand's smooth part changes as its nodes move. */
         vd pull = v_scale(s->power[i][k] * (1 - s->share[i][k]), over[i]);
         pull = v_fnma(v_set(s->power[!i][k] * (1 - s->share[!i][k])), over[!i], pull);
-        pull = v_fnma(v_set(s->weight[0][k] + s->weight[1][k]), height[i], v_mul(pull, n->part[!i][i]));
+        pull = v_fnma(v_set(s->weight[0][k] + s->weight[1][k]), height[i],
+                      v_mul(pull, n->part[!i][i]));
         sum->logs[i] = v_fma(v_mul(pull, n->part[i][i]), n->drift[i][i], sum->logs[i]);
     }
 }
@@ -77,7 +79,8 @@ MVB_INLINE void add_tails(const mvb_model *model, const mvb_tail_slopes *slopes,
         double start[2];
         EACH(2) {
             int node = i ? MVB_LATTICE - window.last : window.first - 1;
-            vd x = v_scale(lattice->odds[node], v_load(lattice->tail[mvb_cell(triangle, i)].node + j));
+            vd x =
+                v_scale(lattice->odds[node], v_load(lattice->tail[mvb_cell(triangle, i)].node + j));
             start[i] = (node - MVB_LATTICE / 2) * lattice->step;
             n.part[!i][i] = v_div(V_ONE, whole[i] = v_add(V_ONE, x));
             n.part[i][i] = v_mul(x, n.part[!i][i]);
@@ -85,10 +88,12 @@ MVB_INLINE void add_tails(const mvb_model *model, const mvb_tail_slopes *slopes,
         log_by(FEW_STEPS, whole, 2);
         EACH(2) {
             int cell = mvb_cell(triangle, i);
-            vd base = v_shift(v_load(lattice->tail[cell].log_weight + j), window.tail[i] ? s->weight[i][k] * start[i] : -1e9);
+            vd base = v_shift(v_load(lattice->tail[cell].log_weight + j),
+                              window.tail[i] ? s->weight[i][k] * start[i] : -1e9);
             n.base[i] = v_fnma(v_set(s->weight[0][k] + s->weight[1][k]), whole[i], base);
             n.log_part[!i][i] = v_neg(whole[i]);
-            n.log_part[i][i] = v_sub(v_shift(v_load(slopes[cell].log_weight + j), start[i]), whole[i]);
+            n.log_part[i][i] =
+                v_sub(v_shift(v_load(slopes[cell].log_weight + j), start[i]), whole[i]);
             n.drift[i][i] = v_load(slopes[cell].log_node + j);
         }
         add_pair(s, k, &n, 1, sum);
@@ -103,9 +108,11 @@ static uint64_t lattice_slopes(const mvb_model *model, const mvb_tail_slopes *sl
     find_cuts(model, at, &s);
     for (int k = 0; k < mvb_round_up(at->count, MVB_WIDEST); k++) {
         int own = k < at->count ? k : 0;
-        mvb_cut cut[2] = {{s.gauss[0][own], s.negligible[0][own]}, {s.gauss[1][own], s.negligible[1][own]}};
+        mvb_cut cut[2] = {{s.gauss[0][own], s.negligible[0][own]},
+                          {s.gauss[1][own], s.negligible[1][own]}};
         mvb_window window;
-        slope_sums sum = {V_ZERO, {V_ZERO, V_ZERO, V_ZERO, V_ZERO}, {V_ZERO, V_ZERO, V_ZERO, V_ZERO}};
+        slope_sums sum = {
+            V_ZERO, {V_ZERO, V_ZERO, V_ZERO, V_ZERO}, {V_ZERO, V_ZERO, V_ZERO, V_ZERO}};
         if (k >= at->count || !mvb_choose_window(cut, 2 * LANES, &window)) {
             left |= (uint64_t)(k < at->count) << k;
             out->log_density[k] = 1;
@@ -119,7 +126,8 @@ static uint64_t lattice_slopes(const mvb_model *model, const mvb_tail_slopes *sl
                 n.part[1][i] = v_load(lattice->u + j + i * LANES);
                 n.log_part[0][i] = v_load(lattice->log_t + j + i * LANES);
                 n.log_part[1][i] = v_load(lattice->log_u + j + i * LANES);
-                n.base[i] = v_fma(v_set(s.weight[1][k]), n.log_part[1][i], v_scale(s.weight[0][k], n.log_part[0][i]));
+                n.base[i] = v_fma(v_set(s.weight[1][k]), n.log_part[1][i],
+                                  v_scale(s.weight[0][k], n.log_part[0][i]));
             }
             add_pair(&s, k, &n, 0, &sum);
         }
@@ -133,7 +141,8 @@ static uint64_t lattice_slopes(const mvb_model *model, const mvb_tail_slopes *sl
         vd w = v_load(at->w + k);
         vd logs[3] = {w, v_add(w, v_load(at->p + k)), v_add(w, v_load(at->q + k))};
         log_by(FEW_STEPS, logs, 3);
-        EACH(4) v_store(out->mean_log[i] + k, v_add(v_load(out->mean_log[i] + k), logs[i ? i - 1 : 0]));
+        EACH(4)
+        v_store(out->mean_log[i] + k, v_add(v_load(out->mean_log[i] + k), logs[i ? i - 1 : 0]));
     }
     finish_lattice(model, at, out->log_density);
     return left;

@@ -48,7 +48,9 @@ class LogDensity(COp):  # type: ignore[misc]
 
     def make_node(self, rows: Any) -> Any:
         rows = pt.specify_shape(pt.cast(rows, "float64"), (*[None] * (rows.ndim - 1), 6))
-        return Apply(self, [rows], [pt.tensor(dtype="float64", shape=rows.type.shape[:-1]), rows.type()])
+        return Apply(
+            self, [rows], [pt.tensor(dtype="float64", shape=rows.type.shape[:-1]), rows.type()]
+        )
 
     def infer_shape(self, *arguments: Any) -> Any:
         (shape,) = arguments[-1]  # what comes before differs between versions

@@ -7,11 +7,11 @@ import numpy as np
 from mvbeta._errors import needing
 
 with needing("pymc"):
-    from pymc.distributions.transforms import _default_transform
-    from pymc.logprob.transforms import LogOddsTransform
     from pymc.distributions.dist_math import check_parameters
     from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
     from pymc.distributions.shape_utils import rv_size_is_none
+    from pymc.distributions.transforms import _default_transform
+    from pymc.logprob.transforms import LogOddsTransform
     from pymc.pytensorf import normalize_rng_param
     from pytensor import tensor as pt
     from pytensor.tensor.random import basic as random
@@ -48,7 +48,9 @@ class BivariateBetaRV(SymbolicRandomVariable):  # type: ignore[misc]
     @classmethod
     def rv_op(cls, alpha: Any, *, size: Any = None, rng: Any = None) -> Any:
         alpha, rng, size = pt.as_tensor(alpha), normalize_rng_param(rng), normalize_size_param(size)
-        shapes = check_parameters(alpha, alpha >= 0, msg="alpha >= 0", can_be_replaced_by_ninf=False)
+        shapes = check_parameters(
+            alpha, alpha >= 0, msg="alpha >= 0", can_be_replaced_by_ninf=False
+        )
         cells = _spread(alpha, size).shape
         # Logs of gamma variates, which a small weight cannot make underflow.
         after, raised = random._gamma.make_node(rng, cells, shapes + 1, 1.0).outputs
@@ -97,7 +99,10 @@ class BivariateBeta(Continuous):  # type: ignore[misc]
     def logp(value: Any, alpha: Any) -> Any:
         """The log density of each row."""
         value = _ending_in(2, value, "a BivariateBeta's value must hold x and y")
-        rows = pt.stack(pt.broadcast_arrays(value[..., 0], value[..., 1], *(alpha[..., i] for i in range(4))), axis=-1)
+        rows = pt.stack(
+            pt.broadcast_arrays(value[..., 0], value[..., 1], *(alpha[..., i] for i in range(4))),
+            axis=-1,
+        )
         found = LogDensity()(rows)[0].astype(rows.dtype)
         valid = alpha >= 0, pt.eq(alpha, 0).sum(axis=-1) <= 1
         return check_parameters(found, *valid, msg="alpha >= 0, with at most one zero")

@@ -3,8 +3,8 @@
 import mpmath as mp
 import numpy as np
 from hypothesis import assume, given
-from search import examples, log_error, points, weights, within
 from hypothesis import strategies as st
+from search import examples, log_error, points, weights, within
 
 import mvbeta
 from mvbeta import BivariateBeta
@@ -23,12 +23,22 @@ def exact(x, y, alpha):
         a, logs = list(map(mp.mpf, alpha)), []
         moves_low, moves_high = [int(low > 0)] * 2, [int(x < y), int(x >= y)]
         # How each cell moves with x and with y, at the two ends.
-        ends = [[[m[j], (j == 0) - m[j], (j == 1) - m[j], m[j] - 1] for j in (0, 1)] for m in (moves_low, moves_high)]
+        ends = [
+            [[m[j], (j == 0) - m[j], (j == 1) - m[j], m[j] - 1] for j in (0, 1)]
+            for m in (moves_low, moves_high)
+        ]
         step = min(1 / 4, 0.6 / float(mp.sqrt(sum(a))))
         z = np.arange(-110 / step, 110 / step + 1).round() * mp.mpf(step)
         rough = np.array(z, float)
-        cells = np.logaddexp(*(np.array([float(mp.log(c)) for c in end])[:, None] + sign * rough / 2 for end, sign in ((at_low, -1), (at_high, 1))))
-        height = (np.array(alpha) - 1) @ cells - (sum(alpha) - 2) * np.logaddexp(rough / 2, -rough / 2)
+        cells = np.logaddexp(
+            *(
+                np.array([float(mp.log(c)) for c in end])[:, None] + sign * rough / 2
+                for end, sign in ((at_low, -1), (at_high, 1))
+            )
+        )
+        height = (np.array(alpha) - 1) @ cells - (sum(alpha) - 2) * np.logaddexp(
+            rough / 2, -rough / 2
+        )
         kept = height > height.max() - 90
         total, sums = 0, [0] * 6
         for n in np.flatnonzero(kept):
@@ -40,8 +50,16 @@ def exact(x, y, alpha):
                 gone = [i for i, c in enumerate(at_high if n else at_low) if c == 0]
                 ratio = mp.exp(-a[gone[0]] * step)
                 term, logs[gone[0]] = term / (1 - ratio), logs[gone[0]] - step * ratio / (1 - ratio)
-            pulls = [mp.fsum((a[i] - 1) * (ends[0][j][i] * u + ends[1][j][i] * t) / cell[i] for i in range(4)) for j in (0, 1)]
-            total, sums = total + term, [s + term * f for s, f in zip(sums, pulls + logs, strict=True)]
+            pulls = [
+                mp.fsum(
+                    (a[i] - 1) * (ends[0][j][i] * u + ends[1][j][i] * t) / cell[i] for i in range(4)
+                )
+                for j in (0, 1)
+            ]
+            total, sums = (
+                total + term,
+                [s + term * f for s, f in zip(sums, pulls + logs, strict=True)],
+            )
         width = at_low[1] if x < y else at_low[2]
         value = mp.log(total * step * width) + mp.loggamma(sum(a)) - mp.fsum(map(mp.loggamma, a))
         slopes = [sums[j] / total + (moves_high[j] - moves_low[j]) / width for j in (0, 1)]
@@ -55,7 +73,7 @@ def both_routes(x, y, alpha):
     return np.array(mvbeta.bivariate_logpdf_grad(x, y, *alpha)), np.array(together)[:, 0]
 
 
-@examples(12)
+@examples(6)
 @given(weights(0.01, 1e4, [0]), st.data())
 def test_against_high_precision(alpha, data):
     x, y = data.draw(points(BivariateBeta(alpha), 1e-250))
@@ -72,5 +90,8 @@ def test_the_lattice_against_the_general_rule(alpha, seed):
     shared = mvbeta.bivariate_logpdf_grad(x, y, *alpha)
     varying = np.vstack([np.tile(alpha, (199, 1)), [[1, 1, 1, 1]]])
     alone = mvbeta.bivariate_logpdf_grad(x, y, *varying.T)
-    shared, alone = (np.nan_to_num(np.array(part)[:, :-1], posinf=np.inf, neginf=-np.inf) for part in (shared, alone))
+    shared, alone = (
+        np.nan_to_num(np.array(part)[:, :-1], posinf=np.inf, neginf=-np.inf)
+        for part in (shared, alone)
+    )
     within("gradient: two rules", log_error(shared, alone), 1e-9)

@@ -206,6 +206,28 @@ static void check_shared_nodes(void) {
     expect("tiles", worst[1], 5e-13);
 }
 
+/* Both rules against differences of the density. */
+static void check_gradient(void) {
+    enum { SHARED = 50 };
+    double at[6] = {0.3, 0.55, 4.7, 0.5, 2.1, 0.2}, out[7][SHARED], *columns[7], worst = 0;
+    mvb_column in[6];
+    for (int i = 0; i < 7; i++)
+        columns[i] = out[i], in[i % 6] = (mvb_column){at + i % 6, 0};
+    for (size_t n = 1; n <= SHARED; n += SHARED - 1) {
+        failures += mvb_gradient(n, in, columns, (ptrdiff_t[]){1, 1, 1, 1, 1, 1, 1});
+        for (int i = 0; i < 6; i++) {
+            double kept = at[i], ends[2];
+            for (int j = 0; j < 2; j++) {
+                at[i] = kept + (j ? 1e-6 : -1e-6);
+                failures += mvb_density_varying(in + 2, 1, in[0], in[1], 1, ends + j);
+            }
+            at[i] = kept;
+            worst = worse(worst, fabs((ends[1] - ends[0]) / 2e-6 - out[i + 1][n - 1]));
+        }
+    }
+    expect("gradient, differences", worst, 2e-8);
+}
+
 /* Beta(a, 1) has the cdf x^a, and Beta(1, a) is its mirror. */
 static void check_copulas(void) {
     enum { ROWS = 3001 };
@@ -269,6 +291,7 @@ static void check_all(char **paths) {
     check_elementary();
     check_density(paths[0]);
     check_shared_nodes();
+    check_gradient();
     check_cdf(paths[1]);
     check_sampler();
     check_integrals();

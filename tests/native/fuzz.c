@@ -117,6 +117,21 @@ static void bivariate(int which) {
     REQUIRE(!valid || status || !isnan(out[0]));
 }
 
+static void gradient(void) {
+    enum { SHARED = 50 };
+    double out[2][7][SHARED], *columns[2][7];
+    mvb_column in[6];
+    for (int i = 0; i < 14; i++)
+        columns[i / 7][i % 7] = out[i / 7][i % 7], in[i % 6] = (mvb_column){v + i % 6, 0};
+    const ptrdiff_t strides[7] = {1, 1, 1, 1, 1, 1, 1};
+    mvb_status status =
+        mvb_gradient(1, in, columns[0], strides) | mvb_gradient(SHARED, in, columns[1], strides);
+    if (status || !are_weights(v + 2, 4, 0) || !inside(v, 2))
+        return;
+    REQUIRE(agree(out[0][0][0], out[1][0][SHARED - 1]));
+    REQUIRE(isinf(out[0][0][0]) || !isnan(out[0][3][0] + out[1][6][0]));
+}
+
 static void sampler(void) {
     double out[2 * 45];
     if (!are_weights(v, 4, 0))
@@ -210,7 +225,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (which < 10)
         bivariate(which % 5);
     else if (which < 14)
-        which % 2 ? sampler() : moments();
+        which == 10 ? gradient() : which % 2 ? sampler() : moments();
     else if (which == 14 && data[0] < 80) /* these are slow */
         nested(data[0] / 16);
     else if (which == 14)

@@ -53,7 +53,9 @@ with suppress(AttributeError):
     bivariate_logpdf_grad.__module__ = "mvbeta"
 
 
-cdef void gradient_rows(size_t n, const double *rows, double *values, double *slopes) noexcept nogil:
+cdef void gradient_rows(
+    size_t n, const double *rows, double *values, double *slopes
+) noexcept nogil:
     cdef mvb_column[6] args
     cdef double *columns[7]
     cdef ptrdiff_t[7] strides

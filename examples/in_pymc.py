@@ -1,1 +1,0 @@
-"""NUTS on the counties, and on weights that depend on a covariate. It needs the pymc extra."""
