@@ -13,6 +13,7 @@
 #include "simd/portable.h"
 #endif
 
+#include "kernels/contour.h"
 #include "kernels/density.h"
 #include "kernels/fraction.h"
 #include "kernels/lattice.h"
@@ -80,6 +81,7 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .locate_one = locate_one,
     .polynomial_at = polynomial_at,
     .polynomial = polynomial,
+    .contour_block = contour_block,
     .uniforms = uniforms,
     .normals = normals,
     .mix_rows = mix_rows,

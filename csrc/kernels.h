@@ -84,6 +84,27 @@ typedef struct {
     double slope[MVB_BATCH], bend[MVB_BATCH];
 } mvb_tails;
 
+#define MVB_LINEAR 11 /* eight cells, and three poles for a probability */
+
+/* Factors (1 + i t . slope)^-weight. `pull` is weight times slope, `bend` is that times slope, and
+ * `curvature` is t'' / t for the stretch of the axes. */
+typedef struct {
+    int count;
+    double weight[MVB_LINEAR], slope[MVB_LINEAR][3], pull[MVB_LINEAR][3], bend[MVB_LINEAR][3];
+    double curvature;
+} mvb_contour;
+
+/* Nodes t, with t' along each axis. `size` gets the modulus of each term. */
+typedef struct {
+    double t[3][MVB_BATCH], speed[3][MVB_BATCH], size[MVB_BATCH];
+} mvb_block;
+
+/* By lanes: the terms; their derivatives along each axis, first and second; and the terms times the
+ * logs of the first eight factors, and times those logs' products, as a lower triangle by rows. */
+typedef struct {
+    double value[MVB_WIDEST], checks[6][MVB_WIDEST], logs[8][MVB_WIDEST], products[36][MVB_WIDEST];
+} mvb_sums;
+
 #define MVB_STREAMS 8  /* generators side by side, on every instruction set */
 #define MVB_GRANULE 32 /* random arrays are filled in multiples of this */
 #define MVB_DRAWS 512  /* and up to this length */
@@ -129,6 +150,7 @@ typedef struct {
     void (*locate_one)(const mvb_grid *grid, mvb_places *places);
     double (*polynomial_at)(const double *coefficients, int degree, double u, double v);
     void (*polynomial)(const double *coefficients, int degree, int n, double *u, const double *v);
+    void (*contour_block)(const mvb_contour *contour, mvb_block *block, int moments, mvb_sums *sums);
     void (*uniforms)(mvb_rng *rng, int n, double *out);
     void (*normals)(mvb_rng *rng, int n, double *out);
     void (*mix_rows)(size_t dim, const double *factor, int width, double *rows);

@@ -157,12 +157,18 @@ mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, m
  * failure gives NaN, and no status if a side, or the gap to a diagonal, is near rounding. */
 mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, double *out);
 
-/* trivariate.c */
+/* trivariate.c and convolution.c: `table` has the eight weights, indexed by a cell's bits. */
 
-/* At a point strictly inside the cube. `table` is indexed by a cell's bits, and has at most one
- * zero among its even entries and one among its odd ones. Counts the bivariate evaluations. */
-mvb_status mvb_trivariate_logpdf(const double table[8], const double point[3], double *out,
-                                 size_t *evaluations);
+/* At a point strictly inside the cube: the log density or NaN, and an estimate of the density's
+ * relative error, which it tries to bring below `tolerance` with rules of at most so many `nodes`.
+ * `moments` adds the first and second derivatives in the weights, 8 and 64, of the log density less
+ * log((M - 1)(M - 2)(M - 3)). */
+mvb_status mvb_contour_logpdf(const double table[8], const double point[3], double tolerance,
+                              double nodes, int moments, double *out);
+/* The log density again. It allows one zero among the even entries and one among the odd ones. */
+mvb_status mvb_convolved_logpdf(const double table[8], const double point[3], double *out);
+/* P(X <= x, Y <= y, Z <= z) at any point. The bits 4, 2 and 1 of `flips` reverse the three signs. */
+mvb_status mvb_orthant(const double table[8], const double point[3], int flips, double *out);
 
 /* posterior.c */
 

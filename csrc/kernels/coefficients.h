@@ -39,6 +39,17 @@ static const double SIN_POLY[7] = {
     5.633933781537854e-08,
 };
 
+/* (atan(x) - x) / x^3 in x^2, for |x| <= tan(pi / 8); error 1.9e-11 before rounding. */
+static const double ATAN_POLY[7] = {
+    -0.3333333333144073,
+    0.1999999891728858,
+    -0.14285612511387016,
+    0.11107495135714474,
+    -0.09028983500350463,
+    0.07135325122330678,
+    -0.04043224825887161,
+};
+
 /* The Gauss-Legendre rule on (0, 1). */
 static const double LEGENDRE_NODES[16] = {
     0.005299532504175033,

@@ -58,6 +58,14 @@ def main() -> None:
         mp.mpf(0.25),
         7,
     )
+    emit(
+        "ATAN_POLY",
+        "(atan(x) - x) / x^3 in x^2, for |x| <= tan(pi / 8)",
+        lambda z: (mp.atan(mp.sqrt(z)) / mp.sqrt(z) - 1) / z,
+        0,
+        mp.tan(mp.pi / 8) ** 2,
+        7,
+    )
     emit_legendre(16)
     print("/* clang-format on */\n\n#endif")
 

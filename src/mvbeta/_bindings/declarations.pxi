@@ -90,7 +90,9 @@ cdef extern from "mvbeta.h" nogil:
     int mvb_coupled_studies(int, const double *, int, size_t, const double *, double *, size_t,
                             double *)
     int mvb_cell_studies(const double *, int, size_t, const double *, double *, size_t, double *)
-    int mvb_trivariate_logpdf(const double *, const double *, double *, size_t *)
+    int mvb_contour_logpdf(const double *, const double *, double, double, int, double *)
+    int mvb_convolved_logpdf(const double *, const double *, double *)
+    int mvb_orthant(const double *, const double *, int, double *)
 
     mvb_sampler *mvb_sampler_new(size_t, size_t, const double *, const uint8_t *)
     size_t mvb_sampler_block(const mvb_sampler *)

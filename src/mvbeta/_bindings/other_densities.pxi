@@ -27,13 +27,3 @@ def arnold_ng_given(const double[::1] shape, bint upper, const double[:, ::1] at
         for i in range(at.shape[0]):
             status |= mvb_arnold_ng_given(&shape[0], &at[i, 0], upper, &out[i])
     return status
-
-
-def trivariate_logpdf(const double[::1] table, const double[::1] point):
-    """The log density, the status, and the number of bivariate evaluations."""
-    cdef double out
-    cdef size_t evaluations
-    cdef int status
-    with nogil:
-        status = mvb_trivariate_logpdf(&table[0], &point[0], &out, &evaluations)
-    return out, status, evaluations

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from mvbeta import _core
 from mvbeta._arguments import _cells, _resources, _values
-from mvbeta._dirichlet import _moments, _monte_carlo, _trivariate
+from mvbeta._dirichlet import _moments, _monte_carlo, _orthants, _trivariate
 from mvbeta._dirichlet._conditional import NO_TRANSFORM, Faces
 from mvbeta._dirichlet._misfit import misfits
 from mvbeta._dirichlet._monte_carlo import Estimate
+from mvbeta._dirichlet._probability import reported
 from mvbeta._dirichlet._sampler import Sampler
 from mvbeta._distribution import Distribution, Topic
 from mvbeta._numerics import Beta, Share
@@ -161,12 +162,12 @@ class CellSums(Distribution):
             raise ValueError(
                 f"this distribution has no density: its {len(self._used[0])} cells with weight "
                 f"lie in fewer than {self.dim} dimensions, so the components are linearly tied; "
-                f"use rvs or {'cdf' if self.dim == 2 else 'cdf_estimate'}, or the marginal of "
+                f"use rvs or {'cdf' if self.dim <= 3 else 'cdf_estimate'}, or the marginal of "
                 "fewer components"
             )
         if topic == "transform" and self.dim > 2:
             raise ValueError(NO_TRANSFORM)
-        if topic == "cdf" and self.dim > 2:
+        if topic == "cdf" and self.dim > 3:
             raise self._only_estimated("cdf", "cdf_estimate")
 
     def _only_estimated(self, what: str, method: str) -> ValueError:
@@ -181,9 +182,24 @@ class CellSums(Distribution):
         if self.dim > 3:
             raise self._only_estimated("density", "pdf_estimate")
         points = np.stack(columns, axis=-1, dtype=float)
-        out, status = _trivariate.logpdf(*self._used, points.reshape(-1, 3), workers)
+        out, status = _trivariate.logpdf(self._table, points.reshape(-1, 3), workers)
         _core.report(status, _trivariate.ASSURED)
         return out.reshape(points.shape[:-1])
+
+    @cached_property
+    def _table(self) -> Array:
+        return _trivariate.table_of(*self._used)
+
+    def _below(self, pair: Columns, workers: int) -> Array:
+        points = np.stack(pair, axis=-1)
+        return reported(_orthants.orthants(self._table, points, _orthants.BELOW, workers))
+
+    def _above(self, pair: Columns, workers: int) -> Array:
+        points = np.stack(pair, axis=-1)
+        return reported(_orthants.orthants(self._table, points, _orthants.ABOVE, workers))
+
+    def _boxes(self, limits: Array, workers: int) -> Array:
+        return reported(_orthants.boxes(self._table, limits, workers))
 
     def _estimate(self, points: ArrayLike, cdf: bool, n: SupportsIndex, generator: Any) -> Estimate:
         array = np.asarray(_values.as_points(points, self.dim), dtype=float)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self, SupportsIndex, TypedDict, Unpack, overload
 
@@ -13,7 +14,9 @@ from mvbeta._conditional import Conditional
 from mvbeta._dirichlet import _simultaneous
 from mvbeta._dirichlet._cell_sums import CellSums
 from mvbeta._dirichlet._correlations import _matching
-from mvbeta._dirichlet._fits import _by_moments, _to_counts
+from mvbeta._dirichlet._fits import _by_moments, _of_three, _to_counts
+from mvbeta._fitting._likelihood import findings
+from mvbeta._numerics import Progress
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
 from mvbeta._types import Array, Bits, D, Data, Interval, NanPolicy, Seed, Weights
@@ -210,6 +213,31 @@ class MultivariateBeta(CellSums):
         return _to_counts.CellStudies(hits, trials, cls._class_for(2))
 
     @classmethod
+    def __mvbeta_fits__(cls, dim: int) -> bool:
+        return dim == (cls._fixed_dim or 3)
+
+    @classmethod
+    def __mvbeta_refuses__(cls, sample: _samples.Sample) -> bool:
+        pairs = itertools.combinations(sample.used.T, 2)
+        return any(any(_steps.on_lines(np.column_stack(pair), sample.epsilon)) for pair in pairs)
+
+    @classmethod
+    def __mvbeta_fit__(
+        cls, sample: _samples.Sample, rounding: _steps.Rounding
+    ) -> LikelihoodFit[Self]:
+        if sample.values.shape[1] == 2:
+            return super().__mvbeta_fit__(sample, rounding)
+        counts = np.ones(len(sample.values)) if sample.weights is None else sample.weights
+        rows, scale = rounding.centres[counts > 0], float(counts[counts > 0].mean())
+        counts, bits = counts[counts > 0] / scale, _cells.all_cells(3)
+        with np.errstate(all="ignore"), Progress(f"fitting {cls.__name__}"):
+            best = _of_three.fit(rows, counts, rounding.widths)
+        order = _cells.bits_to_codes(bits)
+        best = best._replace(cov=best.cov[np.ix_(order, order)], edge_slope=best.edge_slope[order])
+        dist = cls._from_cells(best.point[order], bits)
+        return LikelihoodFit.__mvbeta_of__(dist, findings(best, scale), sample, rounding)
+
+    @classmethod
     def fit_moments(cls, mean: ArrayLike, cov: ArrayLike) -> MomentFit[Self]:
         """The paper's least-squares fit to means and a covariance matrix.
 
@@ -281,11 +309,11 @@ class MultivariateBeta(CellSums):
         ----------
         data : array_like of shape (n, k), data frame, or dict or tuple of columns
         method : {"mle", "mm"}, optional
-            Maximum likelihood, which is for k = 2 and the default there, or the moment fit.
-            Or the second column, as in ``fit(frame.a, frame.b)``.
+            Maximum likelihood, which is for k = 2 and 3, or the moment fit, which is the default
+            beyond k = 2. Or the second column, as in ``fit(frame.a, frame.b)``.
         weights : array_like of shape (n,), optional
             How many observations each row stands for.
-        resolution : float or pair of floats, optional
+        resolution : float, or one for each column, optional
             The step to which the data were rounded, such as 0.01. The likelihood is then that of
             the rounding boxes. It is inferred if rows at 0 or 1, or ties, rule out an exact one.
         nan_policy : {"raise", "omit"}
@@ -304,12 +332,12 @@ class MultivariateBeta(CellSums):
         """
         sample, method = _samples.for_fit(data, method, cls._fixed_dim, weights, nan_policy)
         dim = sample.values.shape[1]
-        allowed = ("mle", "mm") if dim == 2 else ("mm",)
+        allowed = {2: ("mle", "mm"), 3: ("mm", "mle")}.get(dim, ("mm",))
         chosen = _values.as_method(allowed[0] if method is None else method, allowed, f"k = {dim}")
         if chosen == "mle":
-            pair = cls._class_for(dim)
-            return pair.__mvbeta_fit__(
-                sample, _steps.rounding(sample, resolution, pair.__mvbeta_refuses__(sample))
+            family = cls._class_for(dim)
+            return family.__mvbeta_fit__(
+                sample, _steps.rounding(sample, resolution, family.__mvbeta_refuses__(sample))
             )
         if resolution is not None:
             raise ValueError("resolution belongs to method='mle'; the moment fit needs none")

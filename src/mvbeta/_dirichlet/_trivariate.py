@@ -15,6 +15,39 @@ from mvbeta._types import Array, Bits
 ASSURED = "weights from 0.5 (0.6 if any is 0) to 1e9, away from where the density diverges"
 _LARGEST = 1e9
 _FIBRE_TOLERANCE = 1e-9
+_TOLERANCE = 7e-7  # of the contour integral's estimated error, which is over twice the true one
+_NODES, _LAST_RESORT = 2e5, 3e6  # with the first it is still faster than the convolution
+_UNDERFLOW = 745.0  # beyond this, the error that counts is relative to the log density
+_MOMENTS = 74
+_PIECE = 32
+_BITS = ((np.arange(8)[:, None] >> np.array([2, 1, 0])) & 1).astype(np.uint8)
+
+
+def table_of(weights: Array, bits: Bits) -> Array:
+    """The eight weights, indexed by their cells' bits."""
+    return np.bincount(_cells.bits_to_codes(bits), weights, 8).astype(float)
+
+
+def by_contour(
+    table: Array,
+    points: Array,
+    tolerance: float = _TOLERANCE,
+    nodes: float = _NODES,
+    moments: bool = False,
+    workers: int = 1,
+) -> Array:
+    """Rows of the log density, its estimated error and, with `moments`, its slopes."""
+    points, out = np.ascontiguousarray(points), np.empty((len(points), _MOMENTS if moments else 2))
+
+    def task(first: int, last: int) -> int:
+        return _core.contour_logpdf(table, tolerance, nodes, points[first:last], out[first:last])
+
+    _core.report(run_pieces(task, len(out), _PIECE, workers), "")
+    return out
+
+
+def _is_assured(found: Array) -> NDArray[np.bool_]:
+    return np.asarray(found[..., 1] <= _TOLERANCE * np.fmax(1, abs(found[..., 0]) / _UNDERFLOW))
 
 
 def _faces(table: Array, axis: int) -> list[Array]:
@@ -103,24 +136,32 @@ def _on_surface(table: Array, point: Array) -> tuple[float, int]:
     return (marginal, _core.OUT_OF_RANGE) if math.isnan(value) else (value, 0)
 
 
-def logpdf(weights: Array, bits: Bits, points: Array, workers: int) -> tuple[Array, int]:
-    """The log density at rows of points, for positive weights that have one, and a status."""
-    table = np.bincount(_cells.bits_to_codes(bits), weights, 8).astype(float).reshape(2, 2, 2)
-    axis = _best_axis(table)
-    order = [i for i in range(3) if i != axis] + [axis] * (axis is not None)
-    turned = table.transpose(order).ravel()  # type: ignore[arg-type]
+def logpdf(table: Array, points: Array, workers: int) -> tuple[Array, int]:
+    """The log density at rows of points, for weights that have one, and a status."""
     out = np.where(np.isnan(points).any(axis=1), np.nan, -np.inf)
     within = np.flatnonzero(((points >= 0) & (points <= 1)).all(axis=1))
+    if np.count_nonzero(table) > 4:  # four cells have a closed form
+        found = by_contour(table, points[within], workers=workers)
+        out[within], within = found[:, 0], within[~_is_assured(found)]
+    if not len(within):
+        return out, 0
+    cube = table.reshape(2, 2, 2)
+    axis = _best_axis(cube)
+    order = [i for i in range(3) if i != axis] + [axis] * (axis is not None)
+    turned = cube.transpose(order).ravel()  # type: ignore[arg-type]
 
     def task(index: int, _: int) -> int:
         row, point = within[index], points[within[index]]
         with np.errstate(all="ignore"):
             if ((point == 0) | (point == 1)).any():
-                out[row], status = _on_surface(table, point)
+                out[row], status = _on_surface(cube, point)
             elif axis is None:
-                out[row], status = _few_cells(weights, bits, point)
+                out[row], status = _few_cells(table[table > 0], _BITS[table > 0], point)
             else:
-                out[row], status, _ = _core.trivariate_logpdf(turned, point[order])
-        return status | _core.NOT_CONVERGED * math.isnan(out[row])
+                out[row], status = _core.convolved_logpdf(turned, point[order])
+        status |= _core.NOT_CONVERGED * math.isnan(out[row])
+        if status and _is_assured(last := by_contour(table, point[None], nodes=_LAST_RESORT)[0]):
+            out[row], status = last[0], 0
+        return status
 
     return out, run_pieces(task, len(within), 1, workers)

@@ -46,7 +46,8 @@ class _Remembered(dict[bytes, float]):
         return self[key]
 
 
-def _newton_step(gradient: Array, hessian: Array, free: NDArray[np.intp]) -> Array:
+def newton_step(gradient: Array, hessian: Array, free: NDArray[np.intp]) -> Array:
+    """Uphill in the free coordinates, also where the Hessian is no peak's."""
     block = hessian[np.ix_(free, free)]
     scale = 1 / np.sqrt(np.maximum(abs(np.diag(block)), 1e-300))
     curvature, axes = np.linalg.eigh(-block * np.outer(scale, scale))
@@ -77,7 +78,7 @@ class _Search(NamedTuple):
             height, gradient, hessian = self.slopes(point)
             if not (np.isfinite(height) and np.isfinite(hessian).all()) or point.max() > LARGEST:
                 return point, hessian, False
-            step = _newton_step(gradient, hessian, np.flatnonzero(point))
+            step = newton_step(gradient, hessian, np.flatnonzero(point))
             gain, drifting = step @ gradient, [i for i in allowed if step[i] < _DRIFT]
             if height + _HOPE * (gain + 0.1) < rival:
                 return point, hessian, False
@@ -108,7 +109,7 @@ class _Search(NamedTuple):
             height, gradient, again = self.slopes(point, scale)
             if not np.isfinite(again).all():
                 continue
-            trial = point * np.exp(np.clip(_newton_step(gradient, again, free), -0.1, 0.1))
+            trial = point * np.exp(np.clip(newton_step(gradient, again, free), -0.1, 0.1))
             point = trial if self.value(trial) > height else point
             again -= np.diag(gradient)  # what is left of the slope is no part of the information
             variances = np.diag(_covariance(point, again))

@@ -1,0 +1,33 @@
+def contour_logpdf(
+    const double[::1] table, double tolerance, double nodes, const double[:, ::1] points,
+    double[:, ::1] out
+):
+    """Rows of `out` have 2 numbers, or 74 with the moments."""
+    cdef int status = MVB_OK
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(points.shape[0]):
+            status |= mvb_contour_logpdf(
+                &table[0], &points[i, 0], tolerance, nodes, out.shape[1] > 2, &out[i, 0]
+            )
+    return status
+
+
+def convolved_logpdf(const double[::1] table, const double[::1] point):
+    """The log density, and the status."""
+    cdef double out
+    cdef int status
+    with nogil:
+        status = mvb_convolved_logpdf(&table[0], &point[0], &out)
+    return out, status
+
+
+def orthants(
+    const double[::1] table, const double[:, ::1] points, const int[::1] flips, double[::1] out
+):
+    cdef int status = MVB_OK
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(points.shape[0]):
+            status |= mvb_orthant(&table[0], &points[i, 0], flips[i], &out[i])
+    return status
