@@ -6,7 +6,9 @@
 #include "lattice.h"
 
 #define LATTICE_POINTS 48 /* fewer do not pay for making one */
-#define LIGHTEST 0.05     /* a smaller weight's tail rule has too noisy a derivative */
+#define LIGHTEST 0.1     /* a smaller weight's tail rule has too noisy a derivative */
+#define CANCELLED 100.0 /* terms this many times their sum leave it too few digits */
+#define BELOW_ONE 4e-3 /* to which a weight's slope can be continued from above 1 */
 
 /* In w, p and q. The means of `over` are those of 1, then of t or 1 - t, over a cell's share of its
  * largest value. */
@@ -30,30 +32,59 @@ static void folded_slopes(const double weight[4], mvb_point at, const double ove
     }
 }
 
+/* The slope away from the nearest edge. Near a corner it is about (weight - 1) / w for one vanishing
+ * cell, but comes from terms as large as the other weights over w. So if that weight is near 1, take
+ * the mean of (weight - 1) / cell by itself: it is M - 1 times the density with that weight lowered
+ * by 1, over this one. Below 1 it is continued from five weights above. */
+static double inwards(const double alpha[4], mvb_point at, const double slope[3]) {
+    int i = fabs(slope[1]) < fabs(slope[2]), cell = mvb_cell(at.triangle, i);
+    double plain = slope[0] - slope[1] - slope[2], excess = alpha[cell] - 1, sum = 0;
+    if (excess < -BELOW_ONE || excess > 0.5 || fmin(at.p, at.q) == 0 ||
+        !(fabs(slope[0]) + fabs(slope[1 + i]) > CANCELLED * fmax(1, fabs(plain) + fabs(slope[2 - i]))))
+        return plain;
+    for (int n = 0; n < (excess < 0 ? 5 : 1); n++) {
+        double moved[4] = {alpha[0], alpha[1], alpha[2], alpha[3]}, logs[2];
+        for (int whole = 0; whole < 2; whole++) {
+            mvb_model model;
+            mvb_values values;
+            moved[cell] = whole + (excess < 0 ? -n * excess : excess);
+            mvb_model_init(&model, moved);
+            if (mvb_evaluate(&model, 1, &at, MVB_PLAIN, &values) || model.zeros > 1)
+                return plain;
+            logs[whole] = values.log_density[0];
+        }
+        double total = moved[0] + moved[1] + moved[2] + moved[3];
+        sum += (excess < 0 ? (double[]){5, -10, 10, -5, 1}[n] : 1) * (total - 1) * exp(logs[0] - logs[1]);
+    }
+    return sum - slope[2 - i];
+}
+
 /* `centre` is the mean log of each cell. */
-static void finish(const double alpha[4], const double centre[4], mvb_point at,
+static mvb_status finish(const double alpha[4], const double centre[4], mvb_point at,
                    const mvb_values *values, int k, double out[7]) {
     double weight[4], over[4], slope[3];
     out[0] = values->log_density[k];
     if (!(isfinite(out[0]) && at.w > 0)) {
         for (int i = 1; i < 7; i++)
             out[i] = NAN;
-        return;
+        return MVB_OK;
     }
+    mvb_status status = MVB_OK;
     for (int i = 0; i < 4; i++) {
         int cell = mvb_cell(at.triangle, i);
         weight[i] = alpha[cell];
+        if (weight[i] > MVB_SLOPE_MAX_WEIGHT || (weight[i] > 0 && weight[i] < MVB_SLOPE_MIN_WEIGHT))
+            status = MVB_OUT_OF_RANGE;
         over[i] = values->mean_over[i][k];
         out[3 + cell] = weight[i] > 0 ? values->mean_log[i][k] - centre[cell] : NAN;
     }
     folded_slopes(weight, at, over, slope);
-    double low = slope[0] - slope[1] - slope[2], high = slope[2] - slope[1];
-    if (at.triangle & MVB_SUM_HIGH) {
-        high = slope[1] + slope[2] - slope[0];
-        low = slope[1] - slope[2];
-    }
+    double in = inwards(alpha, at, slope), along = slope[2] - slope[1];
+    double low = at.triangle & MVB_SUM_HIGH ? -along : in;
+    double high = at.triangle & MVB_SUM_HIGH ? -in : along;
     out[1] = at.triangle & MVB_X_HIGH ? high : low;
     out[2] = at.triangle & MVB_X_HIGH ? low : high;
+    return status;
 }
 
 static void mean_logs(int n, const mvb_model *models, double (*centre)[4]) {
@@ -122,7 +153,7 @@ static mvb_status run(size_t first, size_t end, int varying, const mvb_column in
                       ? by_lattice(models, slopes, count, points, &values)
                       : mvb_evaluate_each(models, varying, count, points, MVB_SLOPES, &values);
         for (int k = 0; k < count; k++) {
-            finish(models[k * varying].alpha, centre[k * varying], points[k], &values, k, row);
+            status |= finish(models[k * varying].alpha, centre[k * varying], points[k], &values, k, row);
             for (int i = 0; i < 7; i++)
                 out[i][(ptrdiff_t)(first + k) * strides[i]] = row[i];
         }

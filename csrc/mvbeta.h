@@ -55,6 +55,9 @@ mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, i
 
 /* gradient.c */
 
+#define MVB_SLOPE_MIN_WEIGHT 1e-6
+#define MVB_SLOPE_MAX_WEIGHT 1e7
+
 /* For columns x, y and the four weights: the log density, then its slope in each of the six, or NaN
  * where there is none. An output may be an input too. */
 mvb_status mvb_gradient(size_t n, const mvb_column in[6], double *const out[7],

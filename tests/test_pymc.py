@@ -102,3 +102,23 @@ def test_bad_input(pm):
     alpha = pytensor.tensor.vector()
     with pytest.raises(NotImplementedError, match="first derivatives only"):
         pytensor.grad(pytensor.grad(pm.logp(pair(alpha), DATA).sum(), alpha)[0], alpha)
+
+
+def test_gaps_are_imputed_inside_the_square(pm):
+    gappy = DATA.copy()
+    gappy[:3, 1] = np.nan
+    with pm.Model() as model, pytest.warns(pm.exceptions.ImputationWarning):
+        mvbeta.pymc.BivariateBeta("p", alpha=ALPHA, observed=gappy)
+    found = model.compile_logp()({"p_unobserved_logodds__": special.logit(DATA[:3, 1])})
+    jacobian = np.log(DATA[:3, 1] * (1 - DATA[:3, 1])).sum()
+    assert found == pytest.approx(D.logpdf(DATA).sum() + jacobian)
+
+
+def test_jaxs_samplers_can_differentiate_a_model(pm):
+    jax = pytest.importorskip("jax")
+    from pymc.sampling.jax import get_jaxified_logp
+
+    with pm.Model() as model:
+        mvbeta.pymc.BivariateBeta("p", alpha=pm.Flat("alpha", shape=4), observed=DATA)
+    (found,) = jax.grad(get_jaxified_logp(model))([ALPHA])
+    assert_allclose(found, np.sum(mvbeta.bivariate_logpdf_grad(*DATA.T, *ALPHA)[3:], axis=1))

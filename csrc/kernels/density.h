@@ -20,7 +20,7 @@
 #define LEADING_ERROR 2e-7
 #define NEGLIGIBLE 1e-13 /* a tail ends after a block that bounds its share by this */
 /* The means for a gradient get no correction, so their step is shorter and their error checked. */
-#define SLOPE_STEP 0.62
+#define SLOPE_STEP 0.56
 #define SLOPE_ERROR 3e-11
 #define PURE_TAIL 200.0 /* beyond this |z| the log integrand is a straight line */
 #define NODES GROUP     /* nodes in a block */

@@ -65,10 +65,15 @@ def _broadcast(*numbers: Any) -> Any:
 _compiled = jax.jit(_broadcast)  # or each call would compile its callback afresh
 
 
+# It stands for the slopes' own derivative where that is traced but may never be used.
+_unknown = jax.custom_jvp(lambda rows: jnp.zeros_like(rows))
+_unknown.defjvp(lambda primals, tangents: (_unknown(*primals), np.nan * tangents[0]))
+
+
 def _of_rows(rows: Any) -> Any:
     """For PyTensor: the values, which JAX can differentiate, and their slopes."""
-    numbers = jnp.unstack(rows, axis=-1)
-    return _value(*numbers), _with_slopes(*numbers)[..., 1:]
+    slopes = _with_slopes(*jnp.unstack(jax.lax.stop_gradient(rows), axis=-1))[..., 1:]
+    return _value(*jnp.unstack(rows, axis=-1)), slopes + _unknown(rows)
 
 
 def bivariate_logpdf(x: Any, y: Any, a11: Any, a10: Any, a01: Any, a00: Any) -> Any:

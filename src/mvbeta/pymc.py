@@ -48,9 +48,9 @@ class BivariateBetaRV(SymbolicRandomVariable):  # type: ignore[misc]
     @classmethod
     def rv_op(cls, alpha: Any, *, size: Any = None, rng: Any = None) -> Any:
         alpha, rng, size = pt.as_tensor(alpha), normalize_rng_param(rng), normalize_size_param(size)
-        shapes = check_parameters(
-            alpha, alpha >= 0, msg="alpha >= 0", can_be_replaced_by_ninf=False
-        )
+        valid = alpha >= 0, alpha < np.inf, alpha.sum(axis=-1) > 0
+        message = "alpha >= 0, finite and not all zero"
+        shapes = check_parameters(alpha, *valid, msg=message, can_be_replaced_by_ninf=False)
         cells = _spread(alpha, size).shape
         # Logs of gamma variates, which a small weight cannot make underflow.
         after, raised = random._gamma.make_node(rng, cells, shapes + 1, 1.0).outputs
@@ -84,6 +84,11 @@ class BivariateBeta(Continuous):  # type: ignore[misc]
 
     rv_type = BivariateBetaRV
     rv_op = BivariateBetaRV.rv_op
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Any:
+        if kwargs.get("observed") is not None:  # PyMC would leave its gaps without a transform
+            kwargs.setdefault("default_transform", _LogOdds())
+        return super().__new__(cls, *args, **kwargs)
 
     @classmethod
     def dist(cls, alpha: Any, **kwargs: Any) -> Any:

@@ -2,8 +2,10 @@
 
 import mpmath as mp
 import numpy as np
+import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from scipy import special
 from search import examples, log_error, points, weights, within
 
 import mvbeta
@@ -79,6 +81,46 @@ def test_against_high_precision(alpha, data):
     x, y = data.draw(points(BivariateBeta(alpha), 1e-250))
     assume(x != y and mp.fadd(x, y, exact=True) != 1)
     within("gradient: mpmath", log_error(both_routes(x, y, alpha), exact(x, y, alpha)), 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("x", "alpha"),
+    [
+        (1e-12, [2, 1, 1000, 2]),
+        (1e-8, [0.5, 1 + 1e-9, 1e4, 0.01]),
+        (1e-9, [30, 1 - 1e-6, 5000, 3]),
+        (1e-9, [2, 0.997, 5000, 3]),
+        (1e-9, [2, 0.995, 5000, 3]),
+    ],
+)
+def test_a_corner_where_the_terms_cancel(x, alpha):
+    within("gradient: mpmath", log_error(both_routes(x, 2 * x, alpha), exact(x, 2 * x, alpha)), 1e-9)
+    y, mirrored = 1 - 2 * x, np.array(alpha)[[1, 0, 3, 2]]
+    within("gradient: mpmath", log_error(both_routes(x, y, mirrored), exact(x, y, mirrored)), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        (0.303933658707469, 0.857060913796025, [0.288322806, 0.0670099367, 8270.42677, 1.36816809]),
+        (0.6769397925649899, 0.018141678351249, [1.07979001, 6593.32046, 0.924419469, 0.256288911]),
+        (0.6697611075228384, 0.05326758101797735, [0.94927578, 0.20247877, 54.535064, 397.553432]),
+    ],
+)
+def test_a_small_slope_beside_a_large_weight(case):
+    within("gradient: mpmath", log_error(both_routes(*case), exact(*case)), 1e-9)
+
+
+@examples(40)
+@given(weights(1e-6, 9.9e6, [0]), st.integers(0, 2**32))
+def test_raising_the_weights_in_turn_gives_the_same_density(alpha, seed):
+    x, y = BivariateBeta(np.maximum(alpha, 0.5)).rvs(50, seed).T
+    value, *slopes = mvbeta.bivariate_logpdf_grad(x, y, *alpha)
+    raised = np.array([mvbeta.bivariate_logpdf_grad(x, y, *row) for row in alpha + np.eye(4)])
+    shares = special.softmax(np.log(alpha)[:, None] + raised[:, 0] - value, axis=0)
+    mixed = (shares[:, None] * raised[:, 1:]).sum(axis=0)
+    mixed[2:] += shares / alpha[:, None] - 1 / alpha.sum()
+    within("gradient, weights 1e-6 to 1e7: raised weights", log_error(slopes, mixed), 1e-6)
 
 
 @examples(60)

@@ -43,7 +43,7 @@ def test_no_slopes_without_a_finite_value():
     assert_array_equal(value, bivariate_logpdf(x, 0.4, a11, 1, 1, 1))
     assert np.isnan(slopes).all()
     with pytest.warns(AccuracyWarning):
-        grad(0.3, 0.4, 1e12, 1, 1, 1)
+        grad(0.3, 0.4, 1e-9, 1, 1, 1)
     assert np.isnan(scalar.bivariate_logpdf_grad(0.3, 0.4, 1e12, 1, 1, 1)).all()
 
 

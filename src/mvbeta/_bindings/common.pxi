@@ -17,6 +17,7 @@ mvb_select_simd(SIMD_AVAILABLE.index(SIMD_ACTIVE))
 NOT_CONVERGED = MVB_NOT_CONVERGED
 OUT_OF_RANGE = MVB_OUT_OF_RANGE
 DENSITY_RANGE = f"positive weights from {MVB_MIN_WEIGHT:g} to {MVB_MAX_WEIGHT:g}"
+SLOPE_RANGE = f"positive weights from {MVB_SLOPE_MIN_WEIGHT:g} to {MVB_SLOPE_MAX_WEIGHT:g}"
 CDF_RANGE = f"positive weights from {MVB_CDF_MIN_WEIGHT:g} to {MVB_CDF_MAX_WEIGHT:g}"
 
 

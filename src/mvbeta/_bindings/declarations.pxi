@@ -35,6 +35,7 @@ cdef extern from "mvbeta.h" nogil:
     const double MVB_MAX_WEIGHT
     const double MVB_CDF_MIN_WEIGHT
     const double MVB_CDF_MAX_WEIGHT
+    const double MVB_SLOPE_MIN_WEIGHT, MVB_SLOPE_MAX_WEIGHT
 
     ctypedef struct mvb_column:
         const double *data

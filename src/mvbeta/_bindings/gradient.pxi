@@ -9,7 +9,7 @@ cdef void gradient_loop(
     while done < n:
         if n > BRIEF:
             with gil:
-                if leave_raised(check_in, LOGPDF, MVB_OK):
+                if leave_raised(check_in, GRADIENT, MVB_OK):
                     break
         for i in range(6):
             args[i] = mvb_column(<double *>(data[i] + done * steps[i]), steps[i] // item)
@@ -17,7 +17,7 @@ cdef void gradient_loop(
             out[i], strides[i] = <double *>(data[6 + i] + done * steps[6 + i]), steps[6 + i] // item
         status |= mvb_gradient(min(<Py_ssize_t>VARYING_PIECE, n - done), args, out, strides)
         done += VARYING_PIECE
-    end_loop(LOGPDF, status, flags)
+    end_loop(GRADIENT, status, flags)
 
 
 cdef cnp.PyUFuncGenericFunction[1] GRADIENT_LOOPS = [<cnp.PyUFuncGenericFunction>gradient_loop]
@@ -65,6 +65,6 @@ cdef void gradient_rows(
     for i in range(6):
         args[i] = mvb_column(rows + i, 6)
         columns[i + 1], strides[i + 1] = slopes + i, 6
-    if concluded(LOGPDF, 0, mvb_gradient(n, args, columns, strides), flags) != 0:
+    if concluded(GRADIENT, 0, mvb_gradient(n, args, columns, strides), flags) != 0:
         for k in range(6 * n):
             values[k // 6] = slopes[k] = NAN

@@ -64,6 +64,8 @@ cdef bint overlaps(mvb_column values, size_t n, const double *out) noexcept nogi
 
 
 cdef int announce_for(int kind, int status) except -1:
+    if kind == GRADIENT:
+        return announce(status, SLOPE_RANGE)
     return announce(status, CDF_RANGE if kind == CDF else DENSITY_RANGE)
 
 
