@@ -59,7 +59,7 @@ static int enqueue(workspace *w, int count, int block) {
     return count + 1;
 }
 
-/* Returns the number of blocks, or 0 if they ran out. `left_out` sums the faces that were cut. */
+/* Returns the number of blocks. `left_out` sums the faces that were cut. */
 static int fill(workspace *w, const mvb_contour *contour, double cut, int most, int moments,
                 mvb_sums *sums, double *left_out) {
     int count = 0;
@@ -71,8 +71,6 @@ static int fill(workspace *w, const mvb_contour *contour, double cut, int most, 
         int place[3] = {REACH + number / STRIDES[0], number / STRIDES[1] % (2 * REACH),
                         number % (2 * REACH)};
         double layers[3][SIDE] = {{0}};
-        if (count > most)
-            return 0;
         for (int j = 0; j < 3; j++)
             for (int k = 0; k < MVB_BATCH; k++) {
                 int node = SIDE * place[j] + (k >> 2 * j) % SIDE;
@@ -88,7 +86,7 @@ static int fill(workspace *w, const mvb_contour *contour, double cut, int most, 
             int neighbour = number + way * STRIDES[j], inside = to >= 0 && to < 2 * REACH;
             if (j == 0 && to < REACH)
                 continue;
-            if (inside && size > cut)
+            if (inside && size > cut && count < most)
                 count = enqueue(w, count, neighbour);
             else if (!inside || !(w->seen[neighbour / 8] >> neighbour % 8 & 1))
                 *left_out += size;
@@ -151,7 +149,7 @@ mvb_status mvb_integrate_contour(const mvb_saddle *saddle, mvb_aim aim, mvb_cont
         lay_out(w, step, stretch);
         int blocks = fill(w, &contour, cut, most, aim.moments, &sums, &left_out);
         double error = unit * (SAFETY * aliased(&sums, step) + CANCELLED * left_out);
-        if (!blocks || !isfinite(error))
+        if (!isfinite(error))
             break;
         if (error < out->error) {
             out->value = unit * lanes(sums.value), out->error = error;

@@ -230,8 +230,9 @@ mvb_status mvb_arnold_ng_given(const double shape[5], const double point[4], int
 
 typedef struct mvb_sampler mvb_sampler;
 
-/* `alpha` is positive, and `bits` has a row of `dim` zeros and ones for each cell. */
-mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, const uint8_t *bits);
+/* `alpha` is positive, and `bits` has a row of `dim` zeros and ones for each cell. `scale` is
+ * NULL, or a factor up to 1 for each cell's gamma variate. */
+mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, const uint8_t *bits, const double *scale);
 /* Draws come in blocks of this size, each from a stream of its own. */
 size_t mvb_sampler_block(const mvb_sampler *sampler);
 /* Draws first, ..., first + n - 1 for this key, as rows. `first` is a multiple of the block. */

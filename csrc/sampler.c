@@ -18,6 +18,7 @@ struct mvb_sampler {
     int all_small;
     double *d, *c; /* Marsaglia and Tsang's constants */
     double *power; /* 1 / a below 1, else 0 */
+    double *scale; /* of each cell's variate, or NULL */
     double *fence; /* cell i is chosen between fence[i] and fence[i + 1] */
     size_t *start; /* cell i adds to components member[start[i]] to member[start[i + 1] - 1] */
     uint32_t *member;
@@ -32,12 +33,13 @@ void mvb_sampler_free(mvb_sampler *sampler) {
     free(sampler);
 }
 
-mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, const uint8_t *bits) {
+mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, const uint8_t *bits,
+ const double *scale) {
     size_t ones = 0, padded = cells + MVB_GRANULE;
     for (size_t i = 0; i < cells * dim; i++)
         ones += bits[i] != 0;
     mvb_sampler *s = calloc(1, sizeof *s);
-    if (!s || !(s->d = calloc(4 * padded, sizeof *s->d)) ||
+    if (!s || !(s->d = calloc((scale ? 5 : 4) * padded, sizeof *s->d)) ||
         !(s->start = calloc(cells + 1, sizeof *s->start)) ||
         !(s->member = calloc(ones + 1, sizeof *s->member))) {
         mvb_sampler_free(s);
@@ -48,6 +50,8 @@ mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, cons
     s->c = s->d + padded;
     s->power = s->c + padded;
     s->fence = s->power + padded;
+    if (scale)
+        s->scale = memcpy(s->fence + padded, scale, cells * sizeof *scale);
     s->all_small = 1;
     for (size_t i = 0, next = 0; i < cells; i++) {
         int small = alpha[i] < 1;
@@ -135,6 +139,8 @@ static void across_draws(const mvb_sampler *s, mvb_rng *rng, int n, double *sums
                 mvb_kernel->spare_chosen(padded, choice, s->fence + cell, uniform);
             mvb_kernel->shrink_gammas(padded, uniform, s->power + cell, 0, gamma);
         }
+        for (int i = 0; s->scale && i < padded; i++)
+            gamma[i] *= s->scale[cell];
         mvb_kernel->accumulate(padded, gamma, total);
         for (size_t k = s->start[cell]; k < s->start[cell + 1]; k++)
             mvb_kernel->accumulate(padded, gamma, sums + (size_t)s->member[k] * padded);
@@ -163,6 +169,7 @@ static void across_cells(const mvb_sampler *s, mvb_rng *rng, double *sums, doubl
                 uniform[i] = 1;
         mvb_kernel->shrink_gammas(padded, uniform, s->power + first, 1, gamma);
         for (int i = 0; i < n; i++) {
+            gamma[i] *= s->scale ? s->scale[first + i] : 1;
             total[0] += gamma[i];
             for (size_t k = s->start[first + i]; k < s->start[first + i + 1]; k++)
                 sums[s->member[k]] += gamma[i];

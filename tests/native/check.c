@@ -105,7 +105,7 @@ static void check_sampler(void) {
     static double draws[2 * DRAWS];
     for (int i = 0; i < 2; i++) {
         mvb_sampler *sampler =
-            mvb_sampler_new(4, 2, weights[i], (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0});
+            mvb_sampler_new(4, 2, weights[i], (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0}, NULL);
         failures += mvb_sample(sampler, (uint64_t[]){1, 2, 3, 4}, 0, DRAWS, draws);
         mvb_sampler_free(sampler);
         mvb_model model;

@@ -95,7 +95,7 @@ cdef extern from "mvbeta.h" nogil:
     int mvb_convolved_logpdf(const double *, const double *, double *)
     int mvb_orthant(const double *, const double *, int, double *)
 
-    mvb_sampler *mvb_sampler_new(size_t, size_t, const double *, const uint8_t *)
+    mvb_sampler *mvb_sampler_new(size_t, size_t, const double *, const uint8_t *, const double *)
     size_t mvb_sampler_block(const mvb_sampler *)
     int mvb_sample(const mvb_sampler *, const uint64_t *, size_t, size_t, double *)
     void mvb_sampler_free(mvb_sampler *)

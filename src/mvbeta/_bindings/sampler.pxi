@@ -11,9 +11,14 @@ cdef class Sampler:
     cdef mvb_sampler *sampler
     cdef readonly size_t block
 
-    def __cinit__(self, const double[::1] alpha, const uint8_t[:, ::1] bits):
+    def __cinit__(self, const double[::1] alpha, const uint8_t[:, ::1] bits, const double[::1] by):
+        cdef const double *scale = NULL
+        if by is not None:
+            scale = &by[0]
         with nogil:
-            self.sampler = mvb_sampler_new(bits.shape[0], bits.shape[1], &alpha[0], &bits[0, 0])
+            self.sampler = mvb_sampler_new(
+                bits.shape[0], bits.shape[1], &alpha[0], &bits[0, 0], scale
+            )
         if self.sampler == NULL:
             raise MemoryError
         self.block = mvb_sampler_block(self.sampler)

@@ -244,7 +244,7 @@ class CellSums(Distribution):
         points: ArrayLike,
         random_state: Seed = None,
         *,
-        n: SupportsIndex = 16384,
+        n: SupportsIndex | None = None,
         rng: Seed = None,
     ) -> Estimate:
         """An unbiased Monte Carlo estimate of the cdf, for any k.
@@ -253,8 +253,9 @@ class CellSums(Distribution):
         ----------
         points : array_like of shape (..., k)
         random_state, rng : None, int, SeedSequence, Generator or RandomState
-        n : int
-            Draws for each point, rounded up to a power of two.
+        n : int, optional
+            Draws for each point, rounded up to a power of two. The default is 2**21 over the number
+            of cells, and at least 16,384.
 
         Returns
         -------
@@ -268,6 +269,7 @@ class CellSums(Distribution):
         >>> print(abs(value - 1 / 8) < 4 * stderr)
         True
         """
+        n = max(2**21 // len(self._used[0]), 2**14) if n is None else n
         return self._estimate(points, True, n, _values.as_generator(random_state, rng))
 
     def _given(self, index: int) -> Faces:

@@ -1,6 +1,6 @@
 """Unbiased Monte Carlo estimates of the density and the cdf, for any k.
 
-Cells are gamma variates, rescaled by the saddlepoint of the target so that tails are sampled well.
+Cells are gamma variates, rescaled by the saddle point of the target so that tails are sampled well.
 For the density, a drawn vector U is then tilted, U_c exp(t . cell_c), until its sums hit the point.
 Every U has exactly one such t, so the change of variables gives a weight that is bounded away from
 the planes where the density diverges. docs/method.md has the formula.
@@ -13,15 +13,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from mvbeta._dirichlet import _moments
+from mvbeta._dirichlet import _counting, _moments
 from mvbeta._errors import warn
 from mvbeta._numerics import counted, log_gammas, log_sum
 from mvbeta._types import Array, Bits, Values
 
 REPLICATES = 32  # independent means, from which the standard error comes
 _SOBOL_CELLS = 16  # with more, scrambled points gain too little to repay inverting the gamma cdf
-_WORK = 2**19  # numbers in the largest temporary array
+_WORK = 2**16  # numbers in the largest temporary array
 _FEWEST_EFFECTIVE = 30  # below this the spread of the weights is itself unreliable
+_BELOW = 0.35  # the weight that gives about the least variance
 _NEWTON_STEPS = 200
 _HIT = 1e-10  # how near a tilt must come to its target, in standard deviations
 
@@ -45,19 +46,23 @@ class Estimate(NamedTuple):
     stderr: Values
 
 
-def _replicate(weights: Array, count: int, rng: np.random.Generator) -> Iterator[Array]:
-    """One replicate, in blocks of rows. In logs, because small weights underflow."""
-    if len(weights) <= _SOBOL_CELLS:
-        uniform = scipy.stats.qmc.Sobol(len(weights), bits=52, rng=rng).random(count) + 2.0**-53
-        for block in np.array_split(uniform, -(-count // 4096)):
+def _replicates(weights: Array, count: int, rng: np.random.Generator) -> Iterator[Array]:
+    """Gamma variates for one replicate after another, in blocks of rows. They are in logs,
+    because small weights underflow.
+    """
+    if len(weights) > _SOBOL_CELLS:
+        rows = max(1, _WORK // len(weights))
+        for first in range(0, REPLICATES * count, rows):
+            yield log_gammas(weights, (min(rows, REPLICATES * count - first), len(weights)), rng)
+        return
+    # Scrambling is slow, so the replicates share one net, and each flips its digits at random.
+    net = scipy.stats.qmc.Sobol(len(weights), bits=32, rng=rng).random(count)
+    for flips in rng.integers(2**52, size=(REPLICATES, len(weights))):
+        for part in np.array_split(net, -(-count // 4096)):
+            block = (((part * 2.0**52).astype(np.int64) ^ flips) + 0.5) / 2.0**52
             near_zero = (np.log(block) + scipy.special.gammaln(weights + 1)) / weights
             exact = np.log(np.maximum(scipy.special.gammaincinv(weights, block), 1e-300))
             yield np.where(near_zero < -40, near_zero, exact)
-        return
-    rows = max(1, _WORK // 4 // len(weights))
-    for first in range(0, count, rows):
-        shape = (min(rows, count - first), len(weights))
-        yield log_gammas(weights, shape, rng)
 
 
 def _regroup(blocks: Iterator[Array], rows: int) -> Iterator[Array]:
@@ -76,64 +81,87 @@ def _normalised(logs: Array) -> Array:
 
 
 def _saddlepoint(weights: Array, offsets: Array, one_sided: bool) -> Array:
-    """Rates 1 + l . offset that move the mean to the point. Any positive rates are unbiased."""
-    pull, rates = np.zeros(offsets.shape[1]), np.ones(len(weights))
+    """The l whose rates, 1 + l . offset, move the mean to the point. Any others are unbiased too.
+
+    For the cdf, a weight on the log of each l moves the mean below the point, to where the mass is.
+    """
+    total, dim = weights.sum(), offsets.shape[1]
     # Tiny weights would let a rate fall to almost 0, and that cell would then swamp the rest.
-    weights = weights / weights.sum() + 0.02 / len(weights) / max(1, weights.sum())
+    weights = weights + 0.02 / len(weights) * min(1, total)
+    # Each marginal's own saddle point is feasible, and so is their mean.
+    high, low = offsets.max(axis=0), -offsets.min(axis=0)
+    pull = weights @ offsets / (weights.sum() * high * low) / (dim + 1)
+    levels = np.ones(len(weights))
+    if one_sided:
+        pull = np.maximum(pull, 0) + 0.3 / (dim + 1) / (low + np.sqrt(total * high * low))
+        weights = np.append(weights, np.full(dim, _BELOW * min(1, total / dim)))
+        offsets, levels = np.vstack([offsets, np.eye(dim)]), np.append(levels, np.zeros(dim))
     for _ in range(60):
-        scaled = offsets / rates[:, None]
-        gradient, step = weights @ scaled, np.zeros_like(pull)
-        free = (pull > 0) | (gradient > 0) | (not one_sided)
-        hessian = (scaled[:, free].T * weights) @ scaled[:, free]
-        step[free] = np.linalg.lstsq(hessian, gradient[free], rcond=None)[0]
-        if step @ gradient < 1e-14:
+        scaled = offsets / (levels + offsets @ pull)[:, None]
+        units = 1 / abs(scaled).max(axis=0)
+        scaled *= units
+        gradient = weights @ scaled
+        step = np.linalg.lstsq((scaled.T * weights) @ scaled, gradient, rcond=None)[0]
+        if not step @ gradient > 1e-3 * min(1, total):
             break
-        for length in 0.5 ** np.arange(40):
-            moved = np.maximum(pull + length * step, 0 if one_sided else -np.inf)
-            trial = 1 + offsets @ moved
-            if trial.min() > 0 and weights @ np.log(trial / rates) > 0:
-                pull, rates = moved, trial
-                break
-        else:
-            break
-    return rates
+        shifts = scaled @ step
+        length = min(1, 0.9 / max(-shifts.min(), 0.1))
+        while length > 1e-9 and not weights @ np.log1p(length * shifts) > 0:
+            length /= 2
+        pull = pull + length * step * units
+    return np.asarray(pull)
 
 
-def _tilt(logs: Array, offsets: Array) -> tuple[Array, Array, Array]:
+def _powers(offsets: Array) -> Array:
+    """The offsets and their products, so that one matrix product gives all moments."""
+    i, j = np.triu_indices(offsets.shape[1])
+    return np.hstack([offsets, offsets[:, i] * offsets[:, j]])
+
+
+def _tilt(logs: Array, powers: Array, dim: int) -> tuple[Array, Array, Array]:
     """For rows of log shares: the t that zeroes the mean offset, and the logs and covariance then.
 
     The log of the tilted total is convex in t, and this is its minimum, by Levenberg's damped
     Newton steps. A row that does not get there has a covariance of NaN.
     """
-    logs, dim = logs.copy(), offsets.shape[1]
-    tilt, cov = np.zeros((len(logs), dim)), np.full((len(logs), dim, dim), np.nan)
-    rows, damping = np.arange(len(logs)), np.full(len(logs), 0.1)
+    count, offsets = len(logs), powers[:, :dim]
+    upper = np.triu_indices(dim)
+    places = np.zeros((dim, dim), np.intp)
+    places[upper] = places[upper[::-1]] = dim + np.arange(len(upper[0]))
+    tilts, ends, covs = np.zeros((count, dim)), logs.copy(), np.full((count, dim, dim), np.nan)
+    rows, damping, shares = np.arange(count), np.full(count, 0.03), np.exp(logs)
     for _ in range(_NEWTON_STEPS):
-        shares = np.exp(logs[rows])
-        mean = shares @ offsets
-        second = (offsets.T * shares[:, None, :]) @ offsets
+        moments = shares @ powers
+        mean, second = moments[:, :dim], moments[:, places]
         size = np.sqrt(np.einsum("nii->ni", second))
-        done = (abs(mean) <= _HIT * size).all(axis=1)
-        cov[rows[done]] = second[done]
-        rows, mean, second, size = rows[~done], mean[~done], second[~done], size[~done]
+        if (done := (abs(mean) <= _HIT * size).all(axis=1)).any():
+            covs[rows[done]], ends[rows[done]] = second[done], logs[done]
+            rows, damping, logs, shares, mean, second, size = (
+                part[~done] for part in (rows, damping, logs, shares, mean, second, size)
+            )
         if not len(rows):
             break
-        ridge = damping[rows, None] * abs(mean).max(axis=1, keepdims=True) + 1e-14 * size**2
+        ridge = damping[:, None] * abs(mean).max(axis=1, keepdims=True) + 1e-14 * size**2
         system = second - mean[:, :, None] * mean[:, None, :] + ridge[:, :, None] * np.eye(dim)
         step = -np.linalg.solve(system, mean[..., None])[..., 0]
-        trial = logs[rows] + step @ offsets.T
-        change = log_sum(trial)[:, None]
-        good = change[:, 0] <= 0.25 * (step * mean).sum(axis=1) + 1e-15
-        damping[rows] = np.clip(damping[rows] * np.where(good, 1 / 3, 5), 1e-12, 1e6)
-        tilt[rows[good]] += step[good]
-        logs[rows[good]] = (trial - change)[good]
-    return tilt, logs, cov
+        trial = logs + step @ offsets.T
+        moved = np.exp(trial)
+        total = moved.sum(axis=1, keepdims=True)
+        change = np.log(total)
+        good = (change[:, 0] <= 0.25 * (step * mean).sum(axis=1) + 1e-15) & (total[:, 0] > 1e-100)
+        damping = np.clip(damping * np.where(good, 1 / 3, 5), 1e-12, 1e6)
+        tilts[rows[good]] += step[good]
+        trial -= change
+        moved /= total
+        trial[~good], moved[~good] = logs[~good], shares[~good]
+        logs, shares = trial, moved
+    return tilts, ends, covs
 
 
 def _density_weights(weights: Array, bits: Bits, point: Array) -> Callable[[Array], Array]:
     offsets, total, dim = bits - point, weights.sum(), len(point)
-    rates = _saddlepoint(weights, offsets, False)
-    target = bits - weights @ bits / total
+    rates = 1 + offsets @ _saddlepoint(weights, offsets, False)
+    powers = _powers(offsets), _powers(bits - weights @ bits / total)
     # The guide is a normal density over the tilts. It must be narrower than the proposal, whose
     # curvature at its peak is this but which falls off a cliff on one side when that is small.
     curvature, axes = np.linalg.eigh(total * _moments.table_covariance(weights, bits))
@@ -143,8 +171,8 @@ def _density_weights(weights: Array, bits: Bits, point: Array) -> Callable[[Arra
 
     def log_weights(logs: Array) -> Array:
         drawn = _normalised(logs - np.log(rates))
-        tilt, hit, cov = _tilt(drawn, offsets)
-        gap = tilt + _tilt(_normalised(hit + np.log(rates)), target)[0]  # from the proposal's peak
+        tilt, hit, cov = _tilt(drawn, powers[0], dim)
+        gap = tilt + _tilt(_normalised(hit + np.log(rates)), powers[1], dim)[0]  # from the proposal's peak
         guide = constant - (gap @ axes) ** 2 @ precision / 2
         proposal = weights @ np.log(rates) - total * np.log(np.exp(drawn) @ rates)
         gain = tilt @ (weights @ offsets) - total * log_sum(drawn + tilt @ offsets.T)
@@ -153,43 +181,31 @@ def _density_weights(weights: Array, bits: Bits, point: Array) -> Callable[[Arra
     return log_weights
 
 
-def _cdf_weights(weights: Array, bits: Bits, point: Array) -> Callable[[Array], Array]:
-    offsets = (bits - point)[:, point < 1]
-    rates = _saddlepoint(weights, offsets, True)
-
-    def log_weights(logs: Array) -> Array:
-        shares = np.exp(_normalised(logs - np.log(rates)))
-        ratio = weights.sum() * np.log(shares @ rates) - weights @ np.log(rates)
-        return np.where((shares @ offsets <= 0).all(axis=1), ratio, -np.inf)
-
-    return log_weights
-
-
-def _average(
-    log_weights: Callable[[Array], Array], weights: Array, dim: int, n: int, rng: Any
-) -> tuple[float, float, bool]:
-    """The mean weight, its standard error, and whether that can be trusted."""
-    count = 2 ** max(0, math.ceil(math.log2(n / REPLICATES)))
-    blocks = (block for _ in range(REPLICATES) for block in _replicate(weights, count, rng))
-    regrouped = _regroup(blocks, max(1, _WORK // (len(weights) * dim)))
-    logs = np.concatenate([log_weights(block) for block in regrouped]).reshape(REPLICATES, count)
+def _density(weights: Array, bits: Bits, point: Array, count: int, rng: Any) -> _counting.Found:
+    log_weights = _density_weights(weights, bits, point)
+    blocks = _regroup(_replicates(weights, count // REPLICATES, rng), max(32, _WORK // len(weights)))
+    logs = np.concatenate([log_weights(block) for block in blocks]).reshape(REPLICATES, -1)
     failed = ~(logs < np.inf)
     logs[failed] = -np.inf
     if (top := logs.max()) == -np.inf:
-        return 0.0, math.nan, False
+        return 0.0, math.nan, 0
     scaled = np.exp(logs - top)
     means = scaled.mean(axis=1)
-    stderr = means.std(ddof=1) / math.sqrt(REPLICATES)
     # One draw more or less is the finest that the sample can resolve.
-    stderr = math.hypot(stderr, 1 / scaled.size)
-    effective = scaled.sum() ** 2 / (scaled**2).sum()
-    trusted = effective >= _FEWEST_EFFECTIVE and failed.mean() < 1e-3
-    return float(means.mean() * np.exp(top)), float(stderr * np.exp(top)), bool(trusted)
+    stderr = math.hypot(means.std(ddof=1) / math.sqrt(REPLICATES), 1 / count)
+    effective = scaled.sum() ** 2 / (scaled**2).sum() if failed.mean() < 1e-3 else 0
+    return float(means.mean() * np.exp(top)), float(stderr * np.exp(top)), effective
 
 
-def _outside_support(bits: Bits, point: Array, cdf: bool) -> bool:
+def _probability(weights: Array, bits: Bits, point: Array, count: int, rng: Any) -> _counting.Found:
+    bits, point = bits[:, point < 1], point[point < 1]
+    pull = _saddlepoint(weights, bits - point, True)
+    return _counting.cdf(weights, bits, point, pull, count, rng)
+
+
+def _outside_support(weights: Array, bits: Bits, point: Array, cdf: bool) -> bool:
     """Whether the cells in use cannot reach the point or, for the cdf, anything below it."""
-    if len(bits) == 2 ** len(point):
+    if len(bits) == 2 ** len(point) or (cdf and (not bits.any(axis=1).all() or (weights @ bits <= point * weights.sum()).all())):
         return False
     sums, one = bits.T.astype(float), np.ones((1, len(bits)))
     if cdf:
@@ -206,7 +222,7 @@ def estimate(
     """Estimates at points of shape (..., k), each from draws of its own."""
     rng = np.random.default_rng(np.frombuffer(generator.bytes(16), dtype=np.uint32))
     value, stderr = np.zeros(points.shape[:-1]), np.zeros(points.shape[:-1])
-    doubtful = 0
+    doubtful, count = 0, 1 << (n - 1).bit_length()
     for index in counted(np.ndindex(value.shape), value.size, "estimating"):
         point = np.clip(points[index], -1, 1) if cdf else points[index]
         if np.isnan(point).any():
@@ -215,12 +231,11 @@ def estimate(
             value[index] = 1
         elif not cdf and point.min() >= 0 and point.max() <= 1 and (point % 1 == 0).any():
             raise ValueError(f"pdf_estimate needs points off the faces of the cube, got {point}")
-        elif 0 < point.min() <= point.max() <= 1 and not _outside_support(bits, point, cdf):
+        elif 0 < point.min() <= point.max() <= 1 and not _outside_support(weights, bits, point, cdf):
             with np.errstate(all="ignore"):
-                function = (_cdf_weights if cdf else _density_weights)(weights, bits, point)
-                found = _average(function, weights, len(point), n, rng)
-            value[index], stderr[index], trusted = found
-            doubtful += not trusted
+                found = (_probability if cdf else _density)(weights, bits, point, count, rng)
+            value[index], stderr[index], effective = found
+            doubtful += not effective >= _FEWEST_EFFECTIVE
     if doubtful:
         warn(
             f"at {doubtful} of the points a few draws carry the whole estimate, so its standard "

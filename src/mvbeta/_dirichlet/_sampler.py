@@ -16,9 +16,11 @@ _PIECE = 2**18  # gamma variates between looks at Ctrl-C
 class Sampler:
     """Sums of Dirichlet cells by component. A component may be constant."""
 
-    def __init__(self, weights: Array, bits: Bits) -> None:
+    def __init__(self, weights: Array, bits: Bits, scales: Array | None = None) -> None:
+        """`scales` multiply the cells' gamma variates."""
         used = weights > 0
-        self._compiled = _core.Sampler(weights[used], np.ascontiguousarray(bits[used]))
+        by = None if scales is None else scales[used]
+        self._compiled = _core.Sampler(weights[used], np.ascontiguousarray(bits[used]), by)
         self._dim = bits.shape[1]
         block = self._compiled.block
         self._piece = block * max(1, _PIECE // (block * int(used.sum())))

@@ -18,10 +18,10 @@ from mvbeta._errors import warn
 from mvbeta._numerics import LARGEST, Optimum, log_sums, newton_step
 from mvbeta._types import Array
 
-_TOLERANCE, _NODES = 1e-4, 2e4  # for each density; it moves no estimate by 1e-3 standard errors
+_TOLERANCE, _NODES = 1e-4, 4e4  # for each density; it moves no estimate by 1e-3 standard errors
 _ROUGH, _USELESS = 0.03, 0.5  # estimated errors of densities, which are ten times the usual ones
-_OFFSET = 0.5  # steps are taken in the log of a weight plus this, so that they can reach 0
-_LONGEST_STEP = 1.0
+_LONGEST_STEP = 2.0  # as a multiple of a weight plus the mean weight
+_MOST_SHRUNK = 0.5  # of the concentration in one step
 _STEPS, _HALVINGS = 60, 8
 _SETTLED = 1e-6  # the gain that a step promises; the last step is still taken
 _ORDERS, _AGREED = (2, 3, 4, 6), 2e-3  # a box takes the first rule that agrees with the next
@@ -64,17 +64,19 @@ def _slopes(table: Array, nodes: _Nodes, counts: Array) -> _Slopes:
 
 
 def _step(table: Array, at: _Slopes) -> tuple[Array, float]:
-    """In the shifted logs, and its gain. It ends where it would first take a weight below 0."""
-    size = table + _OFFSET
-    gradient, hessian = size * at.gradient, at.hessian * np.outer(size, size)
-    free = (table > 0) | (gradient > 0)
+    """A step that ends where it would take a weight below 0, and the gain of the whole one.
+
+    It is not in logs, which would bend the one direction in which no mean or covariance changes.
+    """
+    free = (table > 0) | (at.gradient > 0)
     while True:
-        step = newton_step(gradient, hessian + np.diag(gradient), np.flatnonzero(free))
+        step = newton_step(at.gradient, at.hessian, np.flatnonzero(free))
         if not (held := (table == 0) & (step < 0)).any():
             break
         free &= ~held
-    room = np.where(step < 0, np.log(size / _OFFSET) / abs(step), np.inf)
-    return step * min(1, _LONGEST_STEP / abs(step).max(), room.min()), float(step @ gradient)
+    room = np.where(step < 0, table, _LONGEST_STEP * (table + table.mean())) / abs(step)
+    length = min(1, np.nanmin(room), _MOST_SHRUNK * table.sum() / abs(step.sum()))
+    return length * step, float(step @ at.gradient)
 
 
 def _climb(table: Array, nodes: _Nodes, counts: Array) -> tuple[Array, _Slopes, bool]:
@@ -85,8 +87,8 @@ def _climb(table: Array, nodes: _Nodes, counts: Array) -> tuple[Array, _Slopes, 
         step, gain = _step(table, at)
         settled = gain < max(_SETTLED, (3 * at.noise) ** 2)
         for length in 0.5 ** np.arange(_HALVINGS):
-            trial = (table + _OFFSET) * np.exp(length * step) - _OFFSET
-            trial[trial < 1e-12 * (1 + table)] = 0
+            trial = table + length * step
+            trial[trial < 1e-12 * table] = 0
             there = _slopes(trial, nodes, counts)
             if there.value > at.value - at.noise * math.sqrt(counts @ counts) - 1e-9:
                 table, at = trial, there
@@ -114,6 +116,23 @@ def _for_boxes(table: Array, sides: Array) -> tuple[_Nodes, Array, bool]:
             parts.append((before[0][done].reshape(-1, 3), before[1][done].ravel(), owners))
         left, before = left[~agreed], (points[~agreed], weights[~agreed])
     return _Nodes(*map(np.concatenate, zip(*parts, strict=True))), logs, not len(left)
+
+
+def _covariance(table: Array, at: _Slopes) -> Array:
+    """Of the positive weights, with the doubt that those at 0 add.
+
+    A high concentration leaves one direction almost flat, so the maximum is usually at an end of it.
+    Holding that end fixed would make the other weights look far surer than they are.
+    """
+    free = table > 0
+    inverse = np.linalg.inv(-at.hessian[np.ix_(free, free)])
+    cov = inverse.copy()
+    for i in np.flatnonzero(~free):
+        lean = inverse @ at.hessian[free, i]
+        curvature = max(-at.hessian[i, i] - at.hessian[i, free] @ lean, 0)
+        reach = 1 / (abs(at.gradient[i]) + math.sqrt(curvature) + max(-lean / table[free]).clip(0))
+        cov += np.outer(lean, lean) * reach**2
+    return cov
 
 
 def _start(rows: Array, counts: Array) -> Array:
@@ -153,6 +172,6 @@ def fit(rows: Array, counts: Array, widths: Array | None) -> Optimum:
     free, cov = np.ix_(table > 0, table > 0), np.full((8, 8), np.nan)
     converged = converged and bool(np.linalg.eigvalsh(-at.hessian[free])[0] > 0)
     if converged:
-        cov[free] = np.linalg.inv(-at.hessian[free])
+        cov[free] = _covariance(table, at)
     edge_slope = np.where(table > 0, np.nan, np.minimum(at.gradient, -0.0))
     return Optimum(table, float(counts @ logs), cov, edge_slope, converged)
