@@ -8,7 +8,7 @@ import numpy as np
 from mvbeta import _core
 from mvbeta._arguments import _cells
 from mvbeta._dirichlet import _moments
-from mvbeta._dirichlet._correlations import _boundary, _max_entropy, _sparse
+from mvbeta._dirichlet._correlations import _boundary, _interior, _max_entropy, _sparse
 from mvbeta._errors import OTHER_FAMILIES, warn
 from mvbeta._numerics import Progress
 from mvbeta._types import Array, Bits, Names
@@ -132,6 +132,10 @@ def exact(mean: Array, corr: Array) -> tuple[Array, Bits] | str:
     if dense := _dense(target.mean, target.corr, flipped):
         return dense
     if mean.min() >= _TOO_RARE:
+        with np.errstate(all="ignore"):
+            quick = _interior.solve(mean, corr) if dim >= _interior.FEWEST else None
+        if quick and _misses(*quick, mean, corr).max() <= _MATCHED:
+            return tidy(quick[0] / quick[0].sum(), quick[1])
         shares, bits, _ = _sparse.solve(_problem(mean, corr), patient=False)
         misses = _misses(shares, bits, mean, corr)
         if misses.max() <= _MATCHED:
