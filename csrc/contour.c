@@ -2,25 +2,27 @@
  * where each t is A sinh(u / A). The integrand at -t is the conjugate, so half of the grid serves.
  *
  * Blocks of nodes spread outwards until their faces are negligible. The error is judged by the sums
- * of the integrand's first and second derivatives, which would be 0 for an exact rule: they hold the
- * same aliased frequencies as the error itself. */
+ * of the integrand's first and second derivatives, which would be 0 for an exact rule: they hold
+ * the same aliased frequencies as the error itself. */
 #include "contour.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define SIDE 4   /* nodes along a block */
-#define REACH 48 /* blocks from the centre */
+#define SIDE 4          /* nodes along a block */
+#define REACH 48        /* blocks from the centre */
 #define LEAST_REACH 3.0 /* of the last node, as u / A */
 #define BLOCKS (4 * REACH * REACH * REACH)
 /* These were tuned on weights from 0.1 to 1e4, against the convolution. */
-#define FINENESS 4.2  /* A over the step, at first */
-#define FACES 1.5     /* times its square: about how many faces leave out as much as the cut */
-#define SAFETY 3.0    /* the error was never half of the estimate that has this factor */
-#define CANCELLED 0.3 /* what is left out oscillates, and is less than this share of its modulus */
-#define FASTEST 10.0  /* the most that the error is taken to fall, as a power of the fineness */
-#define GROWTH 2.5    /* and the power with which the number of nodes grows */
+#define FINENESS 4.2 /* A over the step, at first */
+#define FACES 1.5    /* times its square: about how many faces leave out as much as the cut */
+#define SAFETY 3.0   /* the error was never half of the estimate that has this factor */
+#define CANCELLED                                                                                  \
+    0.3                 /* what is left out oscillates, and is less than this share of its modulus \
+                         */
+#define FASTEST 10.0    /* the most that the error is taken to fall, as a power of the fineness */
+#define GROWTH 2.5      /* and the power with which the number of nodes grows */
 #define LEAST_GAIN 1.25 /* in fineness, from one rule to the next */
 #define MOST_GAIN 3.0
 #define BY_STEP 0.6 /* the share of that gain which comes from the step */
@@ -160,7 +162,8 @@ mvb_status mvb_integrate_contour(const mvb_saddle *saddle, mvb_aim aim, mvb_cont
         double wanted = 1.1 * pow(out->error / allowed, 1 / order);
         double affordable = 0.9 * pow((double)most / blocks, 1 / GROWTH);
         affordable = fmin(affordable, REACH * SIDE * step / stretch / LEAST_REACH);
-        if (out->error <= allowed || affordable < LEAST_GAIN || (wanted > affordable && !aim.persist))
+        if (out->error <= allowed || affordable < LEAST_GAIN ||
+            (wanted > affordable && !aim.persist))
             break;
         double gain = fmin(fmin(fmax(wanted, LEAST_GAIN), MOST_GAIN), affordable);
         step /= pow(gain, BY_STEP), stretch *= pow(gain, 1 - BY_STEP);

@@ -8,9 +8,9 @@
 typedef struct {
     mvb_contour contour;
     double log_factor[MVB_LINEAR]; /* there */
-    double log_scale;               /* of the integral, which is this times about 1 */
-    double log_bound;               /* of an orthant's probability, from above */
-    double rounding;                /* a relative error that no rule removes */
+    double log_scale;              /* of the integral, which is this times about 1 */
+    double log_bound;              /* of an orthant's probability, from above */
+    double rounding;               /* a relative error that no rule removes */
     int found;
 } mvb_saddle;
 

@@ -6,9 +6,9 @@
 #include "lattice.h"
 
 #define LATTICE_POINTS 48 /* fewer do not pay for making one */
-#define LIGHTEST 0.1     /* a smaller weight's tail rule has too noisy a derivative */
-#define CANCELLED 100.0 /* terms this many times their sum leave it too few digits */
-#define BELOW_ONE 4e-3 /* to which a weight's slope can be continued from above 1 */
+#define LIGHTEST 0.1      /* a smaller weight's tail rule has too noisy a derivative */
+#define CANCELLED 100.0   /* terms this many times their sum leave it too few digits */
+#define BELOW_ONE 4e-3    /* to which a weight's slope can be continued from above 1 */
 
 /* In w, p and q. The means of `over` are those of 1, then of t or 1 - t, over a cell's share of its
  * largest value. */
@@ -32,15 +32,16 @@ static void folded_slopes(const double weight[4], mvb_point at, const double ove
     }
 }
 
-/* The slope away from the nearest edge. Near a corner it is about (weight - 1) / w for one vanishing
- * cell, but comes from terms as large as the other weights over w. So if that weight is near 1, take
- * the mean of (weight - 1) / cell by itself: it is M - 1 times the density with that weight lowered
- * by 1, over this one. Below 1 it is continued from five weights above. */
+/* The slope away from the nearest edge. Near a corner it is about (weight - 1) / w for one
+ * vanishing cell, but comes from terms as large as the other weights over w. So if that weight is
+ * near 1, take the mean of (weight - 1) / cell by itself: it is M - 1 times the density with that
+ * weight lowered by 1, over this one. Below 1 it is continued from five weights above. */
 static double inwards(const double alpha[4], mvb_point at, const double slope[3]) {
     int i = fabs(slope[1]) < fabs(slope[2]), cell = mvb_cell(at.triangle, i);
     double plain = slope[0] - slope[1] - slope[2], excess = alpha[cell] - 1, sum = 0;
     if (excess < -BELOW_ONE || excess > 0.5 || fmin(at.p, at.q) == 0 ||
-        !(fabs(slope[0]) + fabs(slope[1 + i]) > CANCELLED * fmax(1, fabs(plain) + fabs(slope[2 - i]))))
+        !(fabs(slope[0]) + fabs(slope[1 + i]) >
+          CANCELLED * fmax(1, fabs(plain) + fabs(slope[2 - i]))))
         return plain;
     for (int n = 0; n < (excess < 0 ? 5 : 1); n++) {
         double moved[4] = {alpha[0], alpha[1], alpha[2], alpha[3]}, logs[2];
@@ -54,14 +55,15 @@ static double inwards(const double alpha[4], mvb_point at, const double slope[3]
             logs[whole] = values.log_density[0];
         }
         double total = moved[0] + moved[1] + moved[2] + moved[3];
-        sum += (excess < 0 ? (double[]){5, -10, 10, -5, 1}[n] : 1) * (total - 1) * exp(logs[0] - logs[1]);
+        sum += (excess < 0 ? (double[]){5, -10, 10, -5, 1}[n] : 1) * (total - 1) *
+               exp(logs[0] - logs[1]);
     }
     return sum - slope[2 - i];
 }
 
 /* `centre` is the mean log of each cell. */
 static mvb_status finish(const double alpha[4], const double centre[4], mvb_point at,
-                   const mvb_values *values, int k, double out[7]) {
+                         const mvb_values *values, int k, double out[7]) {
     double weight[4], over[4], slope[3];
     out[0] = values->log_density[k];
     if (!(isfinite(out[0]) && at.w > 0)) {
@@ -153,7 +155,8 @@ static mvb_status run(size_t first, size_t end, int varying, const mvb_column in
                       ? by_lattice(models, slopes, count, points, &values)
                       : mvb_evaluate_each(models, varying, count, points, MVB_SLOPES, &values);
         for (int k = 0; k < count; k++) {
-            status |= finish(models[k * varying].alpha, centre[k * varying], points[k], &values, k, row);
+            status |=
+                finish(models[k * varying].alpha, centre[k * varying], points[k], &values, k, row);
             for (int i = 0; i < 7; i++)
                 out[i][(ptrdiff_t)(first + k) * strides[i]] = row[i];
         }

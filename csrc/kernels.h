@@ -150,7 +150,8 @@ typedef struct {
     void (*locate_one)(const mvb_grid *grid, mvb_places *places);
     double (*polynomial_at)(const double *coefficients, int degree, double u, double v);
     void (*polynomial)(const double *coefficients, int degree, int n, double *u, const double *v);
-    void (*contour_block)(const mvb_contour *contour, mvb_block *block, int moments, mvb_sums *sums);
+    void (*contour_block)(const mvb_contour *contour, mvb_block *block, int moments,
+                          mvb_sums *sums);
     void (*uniforms)(mvb_rng *rng, int n, double *out);
     void (*normals)(mvb_rng *rng, int n, double *out);
     void (*mix_rows)(size_t dim, const double *factor, int width, double *rows);

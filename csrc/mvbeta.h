@@ -170,7 +170,8 @@ mvb_status mvb_contour_logpdf(const double table[8], const double point[3], doub
                               double nodes, int moments, double *out);
 /* The log density again. It allows one zero among the even entries and one among the odd ones. */
 mvb_status mvb_convolved_logpdf(const double table[8], const double point[3], double *out);
-/* P(X <= x, Y <= y, Z <= z) at any point. The bits 4, 2 and 1 of `flips` reverse the three signs. */
+/* P(X <= x, Y <= y, Z <= z) at any point. The bits 4, 2 and 1 of `flips` reverse the three signs.
+ */
 mvb_status mvb_orthant(const double table[8], const double point[3], int flips, double *out);
 
 /* posterior.c */
@@ -226,13 +227,21 @@ mvb_status mvb_arnold_ng(const double shape[5], const double point[5], int what,
 mvb_status mvb_arnold_ng_given(const double shape[5], const double point[4], int upper,
                                double *out);
 
+/* shared_factor.c */
+
+/* For shape = (b1, b2, c, d), the log of the integral of (w - x)^(b1 - 1) (w - y)^(b2 - 1) w^(1 -
+ * c) (1 - w)^(d - 1) from the larger of x and y to 1. It takes that one, 1 less it, and x - y. */
+mvb_status mvb_shared_factor(const double shape[4], double larger, double rest, double difference,
+                             double *out);
+
 /* sampler.c */
 
 typedef struct mvb_sampler mvb_sampler;
 
 /* `alpha` is positive, and `bits` has a row of `dim` zeros and ones for each cell. `scale` is
  * NULL, or a factor up to 1 for each cell's gamma variate. */
-mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, const uint8_t *bits, const double *scale);
+mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, const uint8_t *bits,
+                             const double *scale);
 /* Draws come in blocks of this size, each from a stream of its own. */
 size_t mvb_sampler_block(const mvb_sampler *sampler);
 /* Draws first, ..., first + n - 1 for this key, as rows. `first` is a multiple of the block. */

@@ -10,7 +10,7 @@
 
 #define BARRIER 1.0 /* a lighter factor counts as this heavy, to keep its singularity away */
 #define STEPS 200
-#define SETTLED 1e-4  /* the squared length of a step; any nearby point gives the same integral */
+#define SETTLED 1e-4    /* the squared length of a step; any nearby point gives the same integral */
 #define SMALLEST 1e-290 /* coordinate whose inverse leaves room for sums */
 
 static double dot(const double a[3], const double b[3]) {
@@ -33,7 +33,8 @@ static double whiten(mvb_contour *c, const double *heavy) {
                 sum += heavy[f] * c->slope[f][i] * c->slope[f][j];
             double norm = sqrt(sum);
             for (int f = 0; f < c->count; f++)
-                c->slope[f][j] = i < j ? c->slope[f][j] - sum * c->slope[f][i] : c->slope[f][j] / norm;
+                c->slope[f][j] =
+                    i < j ? c->slope[f][j] - sum * c->slope[f][i] : c->slope[f][j] / norm;
             log_volume -= i < j ? 0 : log(norm);
         }
     }

@@ -34,7 +34,7 @@ void mvb_sampler_free(mvb_sampler *sampler) {
 }
 
 mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, const uint8_t *bits,
- const double *scale) {
+                             const double *scale) {
     size_t ones = 0, padded = cells + MVB_GRANULE;
     for (size_t i = 0; i < cells * dim; i++)
         ones += bits[i] != 0;

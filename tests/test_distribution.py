@@ -13,7 +13,20 @@ from scipy import integrate, stats
 
 import mvbeta
 from mvbeta import BivariateBeta, MultivariateBeta
-from mvbeta.families import FGM, ArnoldNg, GaussianCopula, LibbyNovick, OlkinLiu, Plackett, Sarmanov
+from mvbeta.families import (
+    FGM,
+    ArnoldNg,
+    GaussianCopula,
+    LibbyNovick,
+    Mardia,
+    MultivariateLibbyNovick,
+    Nadarajah,
+    NadarajahKotz,
+    NestedProduct,
+    OlkinLiu,
+    Plackett,
+    Sarmanov,
+)
 
 MARGINALS = [(2, 3), (5, 1.5)]
 MEMBERS = [
@@ -26,6 +39,12 @@ MEMBERS = [
     Plackett(MARGINALS, 6),
     Plackett(MARGINALS, 0.2),
     GaussianCopula(MARGINALS, -0.6),
+    Nadarajah(2, 3, 1.5, 0.8),
+    Nadarajah(1.5, 1.5, 2, -2),
+    NadarajahKotz(2, 3, 5.5, 1.5),
+    NestedProduct(2, 3, 1.5),
+    MultivariateLibbyNovick(2, [3, 1.5], [0.5, 2]),
+    Mardia(MARGINALS, 0.7),
 ]
 # A family that is not listed takes part as its fit to a mildly correlated sample.
 MEMBERS += [
@@ -37,6 +56,13 @@ MEMBERS += [
 
 @pytest.mark.parametrize("d", MEMBERS, ids=lambda d: type(d).__name__)
 class TestConformance:
+    @pytest.fixture(autouse=True)
+    def only_what_applies(self, d, request):
+        """Mardia's family says why it cannot do these; tests/families has what it does instead."""
+        needs_density = "mass", "marginals", "density", "rosenblatt", "fit"
+        if isinstance(d, Mardia) and any(word in request.node.name for word in needs_density):
+            pytest.skip("it has no density")
+
     def test_mass_and_moments(self, d, square_rule):
         points, weights = square_rule
         mass = weights * d.pdf(points, workers=2)
@@ -66,7 +92,9 @@ class TestConformance:
         x, y = (d.marginal(i).ppf(np.linspace(0, 1, 6)) for i in (0, 1))
         expected = 200_000 * np.diff(np.diff(d.cdf(x[:, None], y), axis=0), axis=1)
         observed = np.histogram2d(*d.rvs(200_000, rng).T, (x, y))[0]
-        assert stats.chisquare(observed.ravel(), expected.ravel()).pvalue > 1e-4
+        reached = expected > 1e-6
+        assert not observed[~reached].any()
+        assert stats.chisquare(observed[reached], expected[reached]).pvalue > 1e-4
 
     @pytest.mark.parametrize("index", [0, 1])
     def test_conditionals_against_the_density(self, d, index, rng):
@@ -83,7 +111,7 @@ class TestConformance:
         below = [integral(0, end) for end in y]
         assert_allclose(given.pdf(y), density(y), rtol=1e-11)
         assert_allclose([given.cdf(y), 1 - given.sf(y)], [below] * 2, atol=1e-9)
-        assert_allclose(given.ppf(below), y, atol=1e-8)
+        assert_allclose(given.ppf(below)[density(y) > 0], y[density(y) > 0], atol=1e-8)
         assert given.mean() == pytest.approx(integral(1, 1), abs=1e-9)
         assert given.var() == pytest.approx(integral(2, 1) - given.mean() ** 2, abs=1e-9)
         assert stats.kstest(given.rvs(150, rng), given.cdf).pvalue > 1e-4
@@ -97,6 +125,7 @@ class TestConformance:
 
     def test_rosenblatt(self, d, rng):
         u = np.vstack([rng.random((20, 2)), [[1e-25, 0.5], [0.5, 1e-25]]])
+        u = u[:-1] if isinstance(d, NestedProduct) else u  # whose Y would round to X
         points = d.inverse_rosenblatt(u)
         assert_allclose(d.marginal(0).cdf(points[:, 0]), u[:, 0], rtol=1e-9)
         assert_allclose(d.conditional(0, points[:, 0]).cdf(points[:, 1]), u[:, 1], rtol=1e-8)
@@ -109,7 +138,7 @@ class TestConformance:
                 method([0.5, 30])
 
     def test_designs(self, d):
-        draws = d.rvs(256, stats.qmc.Sobol(2, rng=1))
+        draws = d.rvs(1024 if isinstance(d, Mardia) else 256, stats.qmc.Sobol(2, rng=1))
         assert_allclose(draws.mean(axis=0), d.mean(), atol=1.5e-3)  # a tenth of the usual error
         square = d.rvs((4, 5), rng=stats.qmc.LatinHypercube(2, rng=1))
         assert sorted(np.floor(20 * d.marginal(0).cdf(square[..., 0])).flat) == list(range(20))
@@ -142,12 +171,14 @@ class TestConformance:
         assert fit.converged or isinstance(d, LibbyNovick)
 
     def test_shapes_and_support(self, d):
-        for method in (d.pdf, d.logpdf, d.cdf, d.sf):
+        densities = [] if isinstance(d, Mardia) else [d.pdf, d.logpdf]
+        for method in (*densities, d.cdf, d.sf):
             assert type(method([0.3, 0.4])) is np.float64
             assert method(np.full((1, 2, 2), 0.3)).shape == (1, 2)
             assert method(np.empty((0, 2))).shape == (0,)
             assert np.isnan(method([np.nan, 0.3], [2, np.nan])).all()
-        assert_array_equal(d.pdf([-1, 0, 1, 0.5], [0.5, 0.5, 0.5, np.inf]), 0)
+        for pdf in densities[:1]:
+            assert_array_equal(pdf([-1, 0, 1, 0.5], [0.5, 0.5, 0.5, np.inf]), 0)
         assert_array_equal(d.cdf([-1, 1, np.inf], [0.5, 1, 2]), [0, 1, 1])
         assert [d.rvs(size).shape for size in (None, 0, (2, 3))] == [(2,), (0, 2), (2, 3, 2)]
         assert_array_equal(d.rvs(3, 5), d.rvs(3, rng=5))
@@ -161,7 +192,9 @@ class TestConformance:
             d.dim = 3
 
     def test_plot(self, d):
-        assert len(d.plot(d.rvs(20, 0)).get_legend().get_texts()) == 5
+        assert len(d.plot(d.rvs(20, 0)).get_legend().get_texts()) == (
+            2 if isinstance(d, Mardia) else 5
+        )
 
 
 FAMILIES = [getattr(mvbeta.families, name) for name in mvbeta.families.__all__]

@@ -220,11 +220,14 @@ def compare(
     if second is not None:
         raise ValueError(f"weights must have one entry for each row of data, got {weights!r}")
     dim, notes = sample.values.shape[1], {}
+    if dim == 2 and families is None:  # it would only repeat LibbyNovick
+        chosen.remove(others.MultivariateLibbyNovick)
     if dim > 2:
         chosen = [MultivariateBeta if family is BivariateBeta else family for family in chosen]
     for family in chosen:
         if not family.__mvbeta_fits__(dim) and (families is not None or family is MultivariateBeta):
-            notes[family.__name__] = f"it has no likelihood for {dim} columns"
+            lack = "density" if family is others.Mardia else f"likelihood for {dim} columns"
+            notes[family.__name__] = f"it has no {lack}"
     chosen = [family for family in chosen if family.__mvbeta_fits__(dim)]
     needed = any(family.__mvbeta_refuses__(sample) for family in chosen)
     rounding = _steps.rounding(sample, resolution, needed)

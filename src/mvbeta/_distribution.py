@@ -19,7 +19,7 @@ from mvbeta._arguments import _resources, _samples, _steps, _values
 from mvbeta._conditional import BivariateConditional, Conditional
 from mvbeta._fitting._likelihood import Likelihood, findings
 from mvbeta._fitting._maxima import LikelihoodFit
-from mvbeta._given import limit_from_inside, scores_of
+from mvbeta._given import limit_from_inside, log_density_in_cube, scores_of
 from mvbeta._numerics import (
     DIFFERENCE,
     Beta,
@@ -157,16 +157,9 @@ class Distribution(Continuous):
         return map_points(fill, pair, self._piece, workers)[0]
 
     def _log_density(self, columns: Columns, workers: int) -> Array:
-        def anywhere(x: Array, y: Array) -> Array:
-            out, low, high = np.full(len(x), -np.inf), np.minimum(x, y), np.maximum(x, y)
-            inside = (low > 0) & (high < 1)
-            out[inside] = self._logpdf(Share.of(x[inside]), Share.of(y[inside]))
-            if (edge := (low >= 0) & (high <= 1) & ~inside).any():
-                out[edge] = self._logpdf_on_edge(Share.of(x[edge]), Share.of(y[edge]))
-            return out
-
         self._check("density")
-        return self._map(anywhere, columns, workers)
+        formulas = self._logpdf, self._logpdf_on_edge
+        return log_density_in_cube(*formulas, columns, self._piece, workers)
 
     def _logpdf_on_edge(self, x: Share, y: Share) -> Array:
         """The limit from inside the square."""
@@ -214,7 +207,7 @@ class Distribution(Continuous):
         inside = np.clip(limits, 0, 1)
         real = (inside[..., ::2] < inside[..., 1::2]).all(axis=-1)
         mass = np.asarray(mass * real)
-        if (light := (mass < _LIGHT_BOX) & real).any():
+        if self._has_density and (light := (mass < _LIGHT_BOX) & real).any():
             found = light_masses(self._logpdf_at, inside[light], self._singular_lines, mass[light])
             mass[light] = np.where(np.isnan(found), mass[light], found)
         return mass
@@ -345,8 +338,8 @@ class Distribution(Continuous):
     ) -> Values:
         """P(X <= x, Y <= y), or the probability of a box.
 
-        Beyond k = 2, a `GaussianCopula` gives it to about 1e-5, and a `MultivariateBeta` has
-        `cdf_estimate` instead.
+        Beyond k = 2, a `GaussianCopula` gives it to about 1e-5. A `MultivariateBeta` gives it to
+        1e-6 for k = 3, and has `cdf_estimate` for more.
 
         Parameters
         ----------
@@ -496,7 +489,7 @@ class Distribution(Continuous):
         Parameters
         ----------
         data : array_like of shape (n, 2), data frame, or dict or tuple of columns
-            A `GaussianCopula` takes any number of columns.
+            `GaussianCopula` and `MultivariateLibbyNovick` take any number of columns.
         method : {"mle"}
             Or the second column, as in ``fit(frame.a, frame.b)``.
         weights : array_like of shape (n,), optional

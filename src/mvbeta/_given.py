@@ -10,7 +10,7 @@ import scipy
 from mvbeta import _core
 from mvbeta._arguments import _resources
 from mvbeta._numerics import Share, fill_normal, inside_unit, integrals, map_points, run_pieces
-from mvbeta._types import Array
+from mvbeta._types import Array, Columns
 
 FURTHEST_SCORE = 1e100  # stands in for an infinite one, so that sums of scores have a meaning
 _SCORE_CUTS = np.array([0.0, 2.0, 5.0, 12.0])
@@ -228,3 +228,25 @@ def limit_from_inside(log_density: Callable[..., Array], *shares: Share) -> Arra
     )
     trend = np.where(nearer == near, 0, nearer - near)
     return np.where(abs(trend) < _LEVEL, nearer, np.sign(trend) * np.inf)
+
+
+def log_density_in_cube(
+    inside: Callable[..., Array],
+    on_face: Callable[..., Array],
+    columns: Columns,
+    piece: int,
+    workers: int,
+) -> Array:
+    """A log density anywhere, from its formulas for a `Share` of each coordinate."""
+
+    def fill(*arrays: Array) -> int:
+        x, out = np.array(arrays[:-1]), arrays[-1]
+        low, high = x.min(axis=0), x.max(axis=0)
+        out[:], within = np.where(np.isnan(low), np.nan, -np.inf), (low > 0) & (high < 1)
+        with np.errstate(all="ignore"):
+            out[within] = inside(*(Share.of(column[within]) for column in x))
+            if (face := (low >= 0) & (high <= 1) & ~within).any():
+                out[face] = on_face(*map(Share.of, x[:, face]))
+        return 0
+
+    return map_points(fill, columns, piece, workers)[0]

@@ -94,7 +94,9 @@ def test_against_high_precision(alpha, data):
     ],
 )
 def test_a_corner_where_the_terms_cancel(x, alpha):
-    within("gradient: mpmath", log_error(both_routes(x, 2 * x, alpha), exact(x, 2 * x, alpha)), 1e-9)
+    within(
+        "gradient: mpmath", log_error(both_routes(x, 2 * x, alpha), exact(x, 2 * x, alpha)), 1e-9
+    )
     y, mirrored = 1 - 2 * x, np.array(alpha)[[1, 0, 3, 2]]
     within("gradient: mpmath", log_error(both_routes(x, y, mirrored), exact(x, y, mirrored)), 1e-9)
 

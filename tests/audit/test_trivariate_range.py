@@ -1,4 +1,4 @@
-"""The trivariate density over its stated range."""
+"""The density, probabilities and fit of three variables, over their stated ranges."""
 
 import warnings
 
@@ -7,7 +7,9 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from search import examples, proportions, reflectable, weights, within
 
-from mvbeta import AccuracyWarning, MultivariateBeta
+from mvbeta import AccuracyWarning, MultivariateBeta, _core
+from mvbeta._dirichlet import _trivariate
+from mvbeta._dirichlet._fits import _of_three
 
 RELATIVE = 1e-6
 
@@ -59,3 +61,78 @@ def test_raising_the_weights_of_a_face_multiplies_by_its_coordinate(data):
     shares = np.log([table[*cell] / table.sum() for cell in cells])
     found = np.logaddexp.reduce(parts + shares) - np.log(point[0])
     within("trivariate pdf: raised weights", relative(found, base), RELATIVE)
+
+
+@examples(12)
+@given(st.data())
+def test_the_contour_against_the_convolution(data):
+    table, point = draw(data)
+    assume(np.sort(table.ravel())[1] > 0)
+    ((found, error),) = _trivariate.by_contour(table.ravel(), point[None])
+    truth, status = _core.convolved_logpdf(table.ravel(), point)
+    assume(error < 7e-7 and not status)
+    within("trivariate pdf: contour and convolution", relative(found, truth), RELATIVE)
+
+
+@examples(25)
+@given(weights(0.01, 1e3, [0, 0, 2], 8), st.integers(0, 2**32))
+def test_the_contour_with_small_weights_beside_large(table, seed):
+    """Weights raised in turn give the same density, by other contours."""
+    table = table + np.isin(np.arange(8), [0, 3, 5, 6]) * 4
+    point = MultivariateBeta(table.reshape(2, 2, 2)).rvs(1, seed)
+    cells = np.flatnonzero(table)
+    (base, *parts), errors = np.vstack(
+        [_trivariate.by_contour(row, point) for row in [table, *(table + np.eye(8)[cells])]]
+    ).T
+    assume(errors.max() < 7e-7)
+    found = np.logaddexp.reduce(parts + np.log(table[cells] / table.sum()))
+    within("trivariate pdf: contour, raised weights", relative(found, base), RELATIVE)
+
+
+def for_probabilities(data):
+    table = data.draw(weights(1, 2.4e4, [0, 0, 0, 1, 2, 3], 8)).reshape(2, 2, 2)
+    point = [data.draw(proportions()) for _ in range(3)]
+    drawn = MultivariateBeta(table).rvs(None, data.draw(st.integers(0, 2**32)))
+    return table, np.where([data.draw(st.integers(0, 3)) for _ in range(3)], drawn, point)
+
+
+@examples(25)
+@given(st.data())
+def test_the_cdf_by_raised_weights(data):
+    table, point = for_probabilities(data)
+    steps = np.eye(8)[table.ravel() > 0].reshape(-1, 2, 2, 2)
+    for method in ("cdf", "sf"):
+        base, *parts = (
+            getattr(MultivariateBeta(t), method)(point) for t in [table, *table + steps]
+        )
+        found = table[table > 0] / table.sum() @ parts
+        within("trivariate cdf and sf: raised weights", abs(found - base), 1e-6)
+
+
+@examples(25)
+@given(st.data())
+def test_boxes_add_up(data):
+    table, point = for_probabilities(data)
+    d, other = MultivariateBeta(table), MultivariateBeta(table).rvs(None, 0)
+    low, high = np.sort([point, other], axis=0)
+    cuts = [0, low[2], high[2], 1]
+    slabs = d.cdf(
+        [[*high[:2], z] for z in cuts[1:]], lower_limit=[[*low[:2], z] for z in cuts[:-1]]
+    )
+    whole = d.marginal([0, 1]).cdf(high[:2], lower_limit=low[:2])
+    within("trivariate boxes: a pair's", abs(slabs.sum() - whole), 1e-6)
+
+
+@examples(3)
+@given(weights(1.5, 300, [0], 8), st.integers(0, 2**32))
+def test_no_start_finds_a_better_fit(alpha, seed):
+    rows = MultivariateBeta(alpha).rvs(60, seed)
+    fit, nodes = (
+        MultivariateBeta.fit(rows, "mle"),
+        _of_three._Nodes(rows, np.zeros(60), np.arange(60)),
+    )
+    assert fit.converged
+    with np.errstate(all="ignore"):
+        starts = MultivariateBeta(alpha)._table, np.full(8, alpha.mean())
+        best = max(_of_three._climb(start, nodes, np.ones(60))[1].value for start in starts)
+    within("trivariate fit: several starts", max(best - fit.loglik, 0), 1e-3)

@@ -137,7 +137,9 @@ static void sampler(void) {
     if (!are_weights(v, 4, 0))
         return;
     size_t n = v[4] > 0.5 ? 45 : 3;
-    mvb_sampler *s = mvb_sampler_new(4, 2, v, (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0}, inside(v + 5, 4) && v[5] > 0.5 && fmin(fmin(v[6], v[7]), v[8]) > 1e-9 ? v + 5 : NULL);
+    mvb_sampler *s = mvb_sampler_new(
+        4, 2, v, (uint8_t[]){1, 1, 1, 0, 0, 1, 0, 0},
+        inside(v + 5, 4) && v[5] > 0.5 && fmin(fmin(v[6], v[7]), v[8]) > 1e-9 ? v + 5 : NULL);
     REQUIRE(s && !mvb_sample(s, (uint64_t[]){1, 2, 3, 4}, 0, n, out) && inside(out, 2 * (int)n));
     mvb_sampler_free(s);
 }

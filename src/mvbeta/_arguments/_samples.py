@@ -151,6 +151,16 @@ def for_fit(
     return as_sample(data, dim, weights, nan_policy), None
 
 
+def counted_rows(values: Array, weights: Array | None) -> tuple[Array, Array, float]:
+    """The rows that have weight, their weights over the mean one, and that mean.
+
+    A fit's tolerances assume weights of about 1.
+    """
+    given = np.ones(len(values)) if weights is None else weights
+    scale = float(given[given > 0].mean())
+    return values[given > 0], given[given > 0] / scale, scale
+
+
 def sample_moments(sample: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """The mean and the covariance, which divides by N as in the paper."""
     shares = np.full(len(sample), 1 / len(sample)) if weights is None else weights / weights.sum()

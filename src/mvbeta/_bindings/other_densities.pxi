@@ -27,3 +27,15 @@ def arnold_ng_given(const double[::1] shape, bint upper, const double[:, ::1] at
         for i in range(at.shape[0]):
             status |= mvb_arnold_ng_given(&shape[0], &at[i, 0], upper, &out[i])
     return status
+
+
+def shared_factor(
+    const double[::1] shape, const double[:] larger, const double[:] rest,
+    const double[:] difference, double[::1] out
+):
+    cdef int status = MVB_OK
+    cdef Py_ssize_t i
+    with nogil:
+        for i in range(out.shape[0]):
+            status |= mvb_shared_factor(&shape[0], larger[i], rest[i], difference[i], &out[i])
+    return status

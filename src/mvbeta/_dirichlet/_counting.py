@@ -44,7 +44,9 @@ def _known_moments(weights: Array, bits: Bits, point: Array, count: int) -> Arra
     above = scipy.special.betaincc(weights @ ones, weights @ zeros, point)
     if len(point) ** 2 * _A_PAIR <= count * len(weights):
         i, j = np.triu_indices(len(point), 1)
-        pairs = np.array([((a.T * weights) @ b)[i, j] for a in (ones, zeros) for b in (ones, zeros)])
+        pairs = np.array(
+            [((a.T * weights) @ b)[i, j] for a in (ones, zeros) for b in (ones, zeros)]
+        )
         if np.array_equal(np.clip(pairs, *_PAIR_WEIGHTS) * (pairs > 0), pairs):
             both = _core.bivariate_cdf(point[i], point[j], *pairs) + above[i] + above[j] - 1
             return np.array([1, above.sum(), both.sum()])
@@ -81,7 +83,10 @@ def _rescaled(weights: Array, bits: Bits, point: Array, pull: Array, count: int,
         total, squares = total + ratios.sum(), squares + ratios @ ratios
     if not squares:
         return 0.0, math.nan, 0
-    scale, effective = float(np.exp(-weights @ np.log1p(shifts))) * total / count, total**2 / squares
+    scale, effective = (
+        float(np.exp(-weights @ np.log1p(shifts))) * total / count,
+        total**2 / squares,
+    )
     return scale, scale * math.sqrt(max(1 / effective - 1 / count, 0) + effective**-2), effective
 
 

@@ -172,7 +172,9 @@ def _density_weights(weights: Array, bits: Bits, point: Array) -> Callable[[Arra
     def log_weights(logs: Array) -> Array:
         drawn = _normalised(logs - np.log(rates))
         tilt, hit, cov = _tilt(drawn, powers[0], dim)
-        gap = tilt + _tilt(_normalised(hit + np.log(rates)), powers[1], dim)[0]  # from the proposal's peak
+        gap = (
+            tilt + _tilt(_normalised(hit + np.log(rates)), powers[1], dim)[0]
+        )  # from the proposal's peak
         guide = constant - (gap @ axes) ** 2 @ precision / 2
         proposal = weights @ np.log(rates) - total * np.log(np.exp(drawn) @ rates)
         gain = tilt @ (weights @ offsets) - total * log_sum(drawn + tilt @ offsets.T)
@@ -183,7 +185,9 @@ def _density_weights(weights: Array, bits: Bits, point: Array) -> Callable[[Arra
 
 def _density(weights: Array, bits: Bits, point: Array, count: int, rng: Any) -> _counting.Found:
     log_weights = _density_weights(weights, bits, point)
-    blocks = _regroup(_replicates(weights, count // REPLICATES, rng), max(32, _WORK // len(weights)))
+    blocks = _regroup(
+        _replicates(weights, count // REPLICATES, rng), max(32, _WORK // len(weights))
+    )
     logs = np.concatenate([log_weights(block) for block in blocks]).reshape(REPLICATES, -1)
     failed = ~(logs < np.inf)
     logs[failed] = -np.inf
@@ -205,7 +209,9 @@ def _probability(weights: Array, bits: Bits, point: Array, count: int, rng: Any)
 
 def _outside_support(weights: Array, bits: Bits, point: Array, cdf: bool) -> bool:
     """Whether the cells in use cannot reach the point or, for the cdf, anything below it."""
-    if len(bits) == 2 ** len(point) or (cdf and (not bits.any(axis=1).all() or (weights @ bits <= point * weights.sum()).all())):
+    if len(bits) == 2 ** len(point) or (
+        cdf and (not bits.any(axis=1).all() or (weights @ bits <= point * weights.sum()).all())
+    ):
         return False
     sums, one = bits.T.astype(float), np.ones((1, len(bits)))
     if cdf:
@@ -231,7 +237,9 @@ def estimate(
             value[index] = 1
         elif not cdf and point.min() >= 0 and point.max() <= 1 and (point % 1 == 0).any():
             raise ValueError(f"pdf_estimate needs points off the faces of the cube, got {point}")
-        elif 0 < point.min() <= point.max() <= 1 and not _outside_support(weights, bits, point, cdf):
+        elif 0 < point.min() <= point.max() <= 1 and not _outside_support(
+            weights, bits, point, cdf
+        ):
             with np.errstate(all="ignore"):
                 found = (_probability if cdf else _density)(weights, bits, point, count, rng)
             value[index], stderr[index], effective = found

@@ -16,9 +16,9 @@ from mvbeta._dirichlet._cell_sums import CellSums
 from mvbeta._dirichlet._correlations import _matching
 from mvbeta._dirichlet._fits import _by_moments, _of_three, _to_counts
 from mvbeta._fitting._likelihood import findings
-from mvbeta._numerics import Progress
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
+from mvbeta._numerics import Progress
 from mvbeta._types import Array, Bits, D, Data, Interval, NanPolicy, Seed, Weights
 
 Either = LikelihoodFit[D] | MomentFit[D]
@@ -227,9 +227,8 @@ class MultivariateBeta(CellSums):
     ) -> LikelihoodFit[Self]:
         if sample.values.shape[1] == 2:
             return super().__mvbeta_fit__(sample, rounding)
-        counts = np.ones(len(sample.values)) if sample.weights is None else sample.weights
-        rows, scale = rounding.centres[counts > 0], float(counts[counts > 0].mean())
-        counts, bits = counts[counts > 0] / scale, _cells.all_cells(3)
+        rows, counts, scale = _samples.counted_rows(rounding.centres, sample.weights)
+        bits = _cells.all_cells(3)
         with np.errstate(all="ignore"), Progress(f"fitting {cls.__name__}"):
             best = _of_three.fit(rows, counts, rounding.widths)
         order = _cells.bits_to_codes(bits)

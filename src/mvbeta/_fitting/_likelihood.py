@@ -62,9 +62,7 @@ class Likelihood:
     def __init__(
         self, sample: Array, weights: Array | None, widths: Array | None, lines: Sequence[int]
     ) -> None:
-        given = np.ones(len(sample)) if weights is None else weights
-        self.scale = float(given[given > 0].mean())  # tolerances assume weights of about 1
-        self.rows, self.counts = sample[given > 0], given[given > 0] / self.scale
+        self.rows, self.counts, self.scale = _samples.counted_rows(sample, weights)
         self.mean, self.cov = _samples.sample_moments(self.rows, self.counts)
         self.widths, self._boxes = widths, None
         self.low, self.width = self.rows, np.zeros_like(self.rows)

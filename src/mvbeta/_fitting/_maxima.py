@@ -96,6 +96,7 @@ class MaximumFit(Fit[D]):
             # With a standard error above the estimate, the log scale would explode.
             limits[1] = np.minimum(limits[1], estimate + z * (1 + z) * self.stderr)
             limits = np.where(least > -math.inf, limits, estimate + signs * z * self.stderr)
+            limits = np.minimum(limits, most)
             reach = signs * -math.log1p(-level) / abs(self.edge_slope)
             infinite = (most == math.inf) & (estimate > 1)  # its slope is that in its inverse
             on_edge = np.where(infinite, 1 / np.maximum(-reach, 0), estimate + reach)

@@ -4,6 +4,7 @@ from mvbeta._numerics._beta import UNDERFLOWING, Beta, beta_logpdf
 from mvbeta._numerics._boxes import DIFFERENCE, EXCESS, Boxes, light_masses, log_sums
 from mvbeta._numerics._climb import Peak, climb
 from mvbeta._numerics._importance import Weighted, explore, quantiles
+from mvbeta._numerics._latent import Latent
 from mvbeta._numerics._optimiser import LARGEST, Optimum, approach, maximise, newton_step
 from mvbeta._numerics._panels import integrals
 from mvbeta._numerics._points import Points, Repeating, Share

@@ -33,6 +33,13 @@ class Share(NamedTuple):
         """The standard normal cdf."""
         return cls(scipy.special.ndtr(z), scipy.special.ndtr(-z))
 
+    @staticmethod
+    def gap(s: Any, t: Any) -> Array:
+        """The distance between the proportions with these log odds, without cancellation."""
+        low, high = np.minimum(s, t), np.maximum(s, t)
+        sides = scipy.special.expit(high) * scipy.special.expit(-low)
+        return np.asarray(-np.expm1(low - high) * sides)
+
     def at(self, index: Any) -> "Share":
         """Some of the entries."""
         return Share(self.value[index], self.rest[index])

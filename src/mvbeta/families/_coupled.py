@@ -218,7 +218,8 @@ class Coupled(Distribution, ABC):
         def excess(strength: float) -> float:
             return cls._correlation_at(betas, cls._at_strength(betas, strength)) - wanted
 
-        strength = scipy.optimize.brentq(excess, -1, 1, xtol=1e-13)
+        # Mardia's correlation has a second root at 0, beside that of independence.
+        strength = scipy.optimize.brentq(excess, -1, 1, xtol=1e-13) if excess(0) else 0
         end = 1 if cls._closed else math.nextafter(1, 0)
         return cls._make(betas, min(max(strength, -end), end))
 

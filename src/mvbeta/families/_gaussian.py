@@ -16,8 +16,8 @@ from mvbeta._arguments import _labels, _marginals, _samples, _steps, _values
 from mvbeta._distribution import Range, Topic, warn_outside
 from mvbeta._fitting._likelihood import findings
 from mvbeta._fitting._maxima import LikelihoodFit
-from mvbeta._given import Given, limit_from_inside, scores_of
-from mvbeta._numerics import Beta, Progress, Share, counted, map_points, rows_a_piece
+from mvbeta._given import Given, limit_from_inside, log_density_in_cube, scores_of
+from mvbeta._numerics import Beta, Progress, Share, counted, rows_a_piece
 from mvbeta._types import Array, Columns, Names, Traits, component_names
 from mvbeta.families._coupled import Betas, Copula, shape_range
 from mvbeta.families._normal import _likelihood, _matrices, _orthants, _sections
@@ -155,19 +155,12 @@ class GaussianCopula(Copula):
         if self.dim == 2:
             return super()._log_density(columns, workers)
 
-        def fill(*arrays: Array) -> int:
-            x, out = np.array(arrays[:-1]), arrays[-1]
-            low, high = x.min(axis=0), x.max(axis=0)
-            out[:], inside = np.where(np.isnan(low), np.nan, -np.inf), (low > 0) & (high < 1)
-            with np.errstate(all="ignore"):
-                out[inside] = self._logpdf_of(*map(Share.of, x[:, inside]))
-                if (edge := (low >= 0) & (high <= 1) & ~inside).any():
-                    shares = list(map(Share.of, x[:, edge]))
-                    out[edge] = self._on_faces(limit_from_inside(self._logpdf_of, *shares), shares)
-            return 0
+        def on_face(*shares: Share) -> Array:
+            return self._on_faces(limit_from_inside(self._logpdf_of, *shares), shares)
 
         self._check("density")
-        return map_points(fill, columns, 8 * rows_a_piece(self.dim), workers)[0]
+        piece = 8 * rows_a_piece(self.dim)
+        return log_density_in_cube(self._logpdf_of, on_face, columns, piece, workers)
 
     @classmethod
     def _copula(cls, dependence: float, u: Share, v: Share) -> Array:

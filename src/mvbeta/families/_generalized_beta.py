@@ -1,8 +1,9 @@
-"""The marginal of the Libby-Novick family. This module imports scipy.stats, so it loads late.
+"""The marginals that are not betas. This module imports scipy.stats, so it loads late.
 
 Pickled marginals name this module, so it may not move.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from mvbeta._numerics import Beta, Share
 from mvbeta._numerics._scipy_beta import Checked
 from mvbeta._types import Array
 from mvbeta.families._gammas import LEAST_SHAPE, log_kernel, marginal_tails, scaled_moments
+from mvbeta.families._tilted_beta import TiltedBeta
 
 
 class _Law(NamedTuple):
@@ -50,3 +52,22 @@ class _GeneralizedBeta(Checked, stats.rv_continuous):  # type: ignore[misc]
 
 
 generalized_beta = _GeneralizedBeta(a=0, b=1, name="generalized_beta", shapes="a, b, k")
+
+
+class _TiltedBeta(Checked, stats.rv_continuous):  # type: ignore[misc]
+    """The density of Beta(a, b + c) times (1 - delta x)**-c."""
+
+    _law = staticmethod(lru_cache(maxsize=8)(TiltedBeta))
+
+    def _argcheck(self, a: Any, b: Any, c: Any, delta: Any) -> Any:
+        return (a > 0) & (b > 0) & (c > 0) & (delta <= 1)
+
+    def _stats(self, *parameters: Any) -> Any:
+        def moments(*numbers: float) -> tuple[float, float]:
+            mean, var = self._law(*numbers).moments
+            return float(mean.value), var
+
+        return *np.vectorize(moments, [float, float])(*parameters), None, None
+
+
+tilted_beta = _TiltedBeta(a=0, b=1, name="tilted_beta", shapes="a, b, c, delta")

@@ -6,16 +6,14 @@ from typing import Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 
-from mvbeta import _core
 from mvbeta._arguments import _values
 from mvbeta._distribution import Distribution, Range, Topic
 from mvbeta._fitting._likelihood import Likelihood
-from mvbeta._given import FURTHEST_SCORE, scores_of
-from mvbeta._numerics import Beta, Optimum, Points, Quantiles, Share, inside_unit, log_gammas
-from mvbeta._sections import PairSection
+from mvbeta._numerics import Beta, Optimum, Points, Share, log_gammas
 from mvbeta._types import Array
 from mvbeta.families import _gammas
 from mvbeta.families._gammas import log_kernel, marginal_tails, standard
+from mvbeta.families._rescaled import Rescaled
 
 # The stated ranges. The cdf's continued fraction loses as many digits as the shapes have.
 _SHAPES = {"cdf": (1e-3, 1e6), "moments": (_gammas.LEAST_SHAPE, 1e8)}
@@ -75,17 +73,13 @@ class LibbyNovick(Distribution):
     def _marginal_logit(self, index: int, score: Array) -> Array:
         return super()._marginal_logit(index, score) - math.log(self._lambdas[index])
 
-    def _given(self, index: int) -> "_Rescaled":
-        return _Rescaled(self, index)
+    def _given(self, index: int) -> Rescaled:
+        own, other = np.log(self._lambdas)[[index, 1 - index]]
+        beta = Beta(self._betas[1 - index].a, sum(self._betas[index]))
+        return Rescaled(self, index, beta, lambda logit: np.logaddexp(0, logit + own) - other)
 
     def _from_uniforms(self, rows: Array, scale: int) -> None:
-        # In log odds throughout, since a proportion that rounds to 1 still moves the other.
-        first, second = scores_of(rows).T
-        first = self._marginal_logit(0, first)
-        found = Share.from_logit(
-            np.column_stack([first, self._given(0).after(first, second)])
-        ).value
-        rows[:] = inside_unit(found) if scale == _core.INSIDE else found
+        self._given(0).from_uniforms(rows, scale)
 
     def _logpdf(self, x: Share, y: Share) -> Array:
         # G1 / G0 and G2 / (G0 + G1) are the odds of independent betas.
@@ -146,33 +140,3 @@ class LibbyNovick(Distribution):
         density = cls._density_of(lambda point: cls(*point))
         optimum = data.maximise(density, np.array(start[: len(cls._names)]))
         return cls(*optimum.point), optimum
-
-
-class _Rescaled(PairSection):
-    """Given one proportion, the other's odds are those of a beta times a known factor."""
-
-    def __init__(self, joint: LibbyNovick, index: int) -> None:
-        super().__init__(joint, index)
-        self._beta = Beta(self.betas[1].a, sum(self.betas[0]))
-        self._quantiles = Quantiles([self._beta])
-        self._own, self._other = np.log(joint._lambdas)[[index, 1 - index]]
-
-    def _shift(self, logit: Array) -> Array:
-        return np.asarray(
-            np.logaddexp(0, np.minimum(logit, FURTHEST_SCORE) + self._own) - self._other
-        )
-
-    def after(self, logit: Array, score: Array) -> Array:
-        """`logit_at`, for the log odds of what is given."""
-        return self._quantiles.log_odds(score) + self._shift(logit)
-
-    def tails(self, given: Share, y: Share) -> Share:
-        return Share.from_score(self._beta.at_logit(y.logit - self._shift(given.logit))[0])
-
-    def log_density(self, given: Share, y: Share) -> Array:
-        return np.asarray(
-            log_kernel(self._beta, y.logit - self._shift(given.logit)) - np.log(y).sum(axis=0)
-        )
-
-    def logit_at(self, given: Share, score: Array) -> Array:
-        return self.after(given.logit, score)

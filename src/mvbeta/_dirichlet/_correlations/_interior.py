@@ -15,8 +15,8 @@ from mvbeta._numerics import tick
 from mvbeta._types import Array, Bits
 
 FEWEST = 60  # variables; the general search is as quick below
-# The cells kept for each equation, and how much chance has in choosing them. While weights are nearly
-# even, the heaviest cells are all of one kind, and could not meet the target by themselves.
+# The cells kept for each equation, and the part that chance has in choosing them. While weights are
+# nearly even, the heaviest cells are all of one kind, and could not meet the target by themselves.
 _STAGES = ((5.0, 1.0), (3.2, 0.5), (2.2, 0.2), (1.6, 0.0))
 _LOOSE, _CLOSE, _EXACT = 3e-3, 1e-4, 1e-14  # residuals, relative to the target
 _MOST_STEPS = 100
@@ -108,7 +108,7 @@ def _tableau(z: Array, weights: Array) -> tuple[Array, Any]:
     return others, order
 
 
-def _basic(others: Array, order: Any) -> tuple[Array, Any]:
+def _basic(others: Any, order: Any) -> tuple[Array, Any]:
     """Carathéodory's reduction: each other cell gives way, or takes the place of one that does.
 
     Returns the multiples of their former weights that the basis has, and its cells.
@@ -117,7 +117,8 @@ def _basic(others: Array, order: Any) -> tuple[Array, Any]:
     shares, basis = np.ones(rows), order[:rows].copy()
     for first in range(0, others.shape[1], _PANEL):
         tick()
-        changes, pivots = np.zeros((rows, _PANEL), order="F"), []
+        changes: Array = np.zeros((rows, _PANEL), order="F")
+        pivots: list[int] = []
         for j in range(first, min(first + _PANEL, others.shape[1])):
             made = changes[:, : len(pivots)]
             column = others[:, j] + made @ others[pivots, j]
@@ -139,7 +140,7 @@ def _basic(others: Array, order: Any) -> tuple[Array, Any]:
 
 def solve(mean: Array, corr: Array) -> tuple[Array, Bits] | None:
     """Weights and their cells, which the caller should check; or None."""
-    dim, rows = len(mean), 1 + len(mean) * (len(mean) + 1) // 2
+    rows = 1 + len(mean) * (len(mean) + 1) // 2
     values, axes = np.linalg.eigh(corr)
     if values[0] < 1e-3 or (mean * (1 - mean)).min() < 1e-3:
         return None

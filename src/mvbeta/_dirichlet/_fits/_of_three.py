@@ -1,7 +1,7 @@
 """Maximum likelihood for the eight weights of three variables.
 
 The contour integral gives exact slopes, also at a weight of 0, but values whose last digits jump as
-its grid changes. So this has a Newton's method of its own, with bounds, which allows for that noise.
+its grid changes. So this has its own Newton's method, with bounds, which allows for that noise.
 """
 
 import math
@@ -121,7 +121,7 @@ def _for_boxes(table: Array, sides: Array) -> tuple[_Nodes, Array, bool]:
 def _covariance(table: Array, at: _Slopes) -> Array:
     """Of the positive weights, with the doubt that those at 0 add.
 
-    A high concentration leaves one direction almost flat, so the maximum is usually at an end of it.
+    A high concentration leaves one direction almost flat, so the maximum is often at an end of it.
     Holding that end fixed would make the other weights look far surer than they are.
     """
     free = table > 0
@@ -132,13 +132,15 @@ def _covariance(table: Array, at: _Slopes) -> Array:
         curvature = max(-at.hessian[i, i] - at.hessian[i, free] @ lean, 0)
         reach = 1 / (abs(at.gradient[i]) + math.sqrt(curvature) + max(-lean / table[free]).clip(0))
         cov += np.outer(lean, lean) * reach**2
-    return cov
+    return np.asarray(cov, dtype=float)
 
 
 def _start(rows: Array, counts: Array) -> Array:
     """The moment fit, moved off the boundary."""
     mean, cov = _samples.sample_moments(rows, counts)
-    table = _trivariate.table_of(*_by_moments.solve(mean, _samples.as_covariances(cov, mean, None))[:2])
+    table = _trivariate.table_of(
+        *_by_moments.solve(mean, _samples.as_covariances(cov, mean, None))[:2]
+    )
     return np.maximum(table * min(1, LARGEST / 10 / table.max()), min(0.25, table.sum() / 40))
 
 

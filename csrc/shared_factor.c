@@ -1,0 +1,49 @@
+/* The integral in the density of (U W, V W), over W from the larger coordinate to 1. */
+#include <math.h>
+
+#include "quadrature.h"
+
+#define TOLERANCE 1e-11
+#define NOISE 1e-15 /* of the log integrand, relative to its powers */
+
+/* t^near (1 - t)^far (knee[0] + t)^power[0] (knee[1] + t)^power[1], in logit(t). */
+typedef struct {
+    double near, far, knee[2], power[2];
+} powers;
+
+static mvb_status integrand(void *context, mvb_nodes *nodes) {
+    const powers *p = context;
+    double logs[2][MVB_BATCH];
+    int padded = mvb_round_up(nodes->count, MVB_WIDEST);
+    for (int j = 0; j < 2; j++) {
+        for (int k = 0; k < padded; k++) /* scaled, since a knee may be subnormal */
+            logs[j][k] = k < nodes->count ? 0x1p60 * (p->knee[j] + nodes->t[k]) : 1;
+        mvb_kernel->log(padded, logs[j]);
+    }
+    for (int k = 0; k < nodes->count; k++)
+        nodes->log_value[k] = p->near * nodes->log_t[k] + p->far * nodes->log_u[k] +
+                              p->power[0] * (logs[0][k] - log(0x1p60)) +
+                              p->power[1] * (logs[1][k] - log(0x1p60));
+    return MVB_OK;
+}
+
+mvb_status mvb_shared_factor(const double shape[4], double larger, double rest, double difference,
+                             double *out) {
+    double own = shape[difference < 0], other = shape[difference >= 0];
+    powers p = {own, shape[3], {fabs(difference) / rest, larger / rest}, {other - 1, 1 - shape[2]}};
+    if (difference == 0) /* the two factors that vanish become one */
+        p.near = (fmax(own, other) - 1) + fmin(own, other), p.knee[0] = 1, p.power[0] = 0;
+    *out = INFINITY;
+    if (p.near <= 0)
+        return MVB_OK;
+    double knee = fmin(log(fmin(p.knee[0], p.knee[1])), 0),
+           size = own + other + shape[2] + shape[3];
+    double tolerance = fmax(mvb_tolerance(TOLERANCE, 4, shape), NOISE * size);
+    mvb_rule rule = {
+        integrand, &p,        0,   {{knee - log1p(size), p.near}, {-log1p(size), p.far}},
+        tolerance, -INFINITY, NULL};
+    mvb_integral total = MVB_EMPTY_INTEGRAL;
+    mvb_status status = mvb_integrate(&rule, &total);
+    *out = total.log_value + (own + other + shape[3] - shape[2] - 1) * log(rest);
+    return status;
+}
