@@ -1,4 +1,4 @@
-"""Print every speed figure; with a path, also write them there. It takes a few minutes."""
+"""Print every speed figure; with a path, also write them there. It takes ten minutes."""
 
 import speed_batches
 import speed_copula
@@ -6,6 +6,7 @@ import speed_density
 import speed_gradient
 import speed_methods
 import speed_sampler
+import speed_three
 from common import publish
 
 if __name__ == "__main__":
@@ -23,6 +24,8 @@ if __name__ == "__main__":
             speed_methods.probabilities,
             speed_methods.fits,
             speed_methods.reviews,
+            speed_three.three,
+            speed_three.estimates,
             speed_methods.the_rest,
             speed_methods.constructions,
         ],

@@ -13,7 +13,7 @@ import numpy as np
 from common import ROOT, WORKLOADS, race, table
 from scipy import integrate, optimize, stats
 
-from mvbeta import BivariateBeta, MultivariateBeta, _core, bivariate_logpdf, compare, families
+from mvbeta import BivariateBeta, MultivariateBeta, bivariate_logpdf, compare, families
 
 
 def _data(name: str, columns: tuple[int, ...]) -> np.ndarray:
@@ -121,8 +121,8 @@ def fits() -> Iterator[str]:
     rows.append(["776 colleges with `resolution=0.01`", _time(rounded)])
     with contextlib.redirect_stdout(None):
         ranking = _time(partial(compare, _data("polls", (0, 1)) / 100))
-    rows.append(["`compare` of 4208 polls, eight families on boxes", ranking])
-    for dim in (16, 50):
+    rows.append(["`compare` of 4208 polls, on boxes", ranking])
+    for dim in (16, 50, 100):
         loading, lag = np.linspace(0.4, 0.65, dim), abs(np.subtract.outer(range(dim), range(dim)))
         for name, corr in (
             ("AR(1) at 0.4", 0.4**lag),
@@ -143,17 +143,8 @@ def _numba_loop(points: np.ndarray) -> float:
 
 
 def the_rest() -> Iterator[str]:
-    """Three variables, posteriors and Numba."""
-    rng = np.random.default_rng(0)
-    tables = np.exp(rng.uniform(np.log(0.5), np.log(100), (100, 8)))
-    points = [MultivariateBeta(t.reshape(2, 2, 2)).rvs(None, rng) for t in tables]
-    counts = [_core.trivariate_logpdf(*case)[2] for case in zip(tables, points, strict=True)]
-    rows = [
-        [
-            "trivariate `pdf`, 100 sets of weights in [0.5, 100]",
-            f"median {np.median(counts):,.0f} bivariate evaluations, most {max(counts):,}",
-        ]
-    ]
+    """Posteriors and Numba."""
+    rng, rows = np.random.default_rng(0), []
     for prior, *counts in [
         ((2, 1, 1, 2), (12, 7), (40, 40)),
         ((10, 10, 10, 4970), (3, 500), (10, 1000)),
@@ -227,17 +218,25 @@ def constructions() -> Iterator[str]:
         families.FGM(marginals, 0.5),
         families.Plackett(marginals, 6),
         families.GaussianCopula(marginals, 0.6),
+        families.Nadarajah(2, 3, 1.5, 0.8),
+        families.NadarajahKotz(2, 3, 5.5, 1.5),
+        families.NestedProduct(2, 3, 1.5),
+        families.Mardia(marginals, 0.7),
+        families.MultivariateLibbyNovick(2, [3, 1.5, 4], [0.5, 2, 1]),
     ):
         points = d.rvs(10 if isinstance(d, families.ArnoldNg) else 10**4, 0)
+        dense = not isinstance(d, families.Mardia)
+        few = points[:200] if type(d).__name__.startswith(("N", "Multi")) else points
         seconds = race(
-            partial(d.pdf, points),
-            partial(d.cdf, points),
+            partial(d.pdf if dense else len, points),
+            partial(d.cdf, few),
             partial(d.rvs, 10**4),
-            partial(d.inverse_rosenblatt, points),
+            partial(d.inverse_rosenblatt, few),
             rounds=3,
         )
-        each = np.array(seconds) / [len(points), len(points), 10**4, len(points)] * 1e6
+        each = np.array(seconds) / [len(points), len(few), 10**4, len(few)] * 1e6
         rows.append([type(d).__name__, *(f"{float(f'{t:.2g}'):,g}" for t in each)])
+        rows[-1][1] = rows[-1][1] if dense else "none"
     yield "## Other constructions"
-    yield "Microseconds a point."
+    yield "Microseconds a point, with k = 3 in the last row."
     yield table(["family", "`pdf`", "`cdf`", "`rvs`", "`inverse_rosenblatt`"], rows)

@@ -170,8 +170,8 @@ mvb_status mvb_contour_logpdf(const double table[8], const double point[3], doub
                               double nodes, int moments, double *out);
 /* The log density again. It allows one zero among the even entries and one among the odd ones. */
 mvb_status mvb_convolved_logpdf(const double table[8], const double point[3], double *out);
-/* P(X <= x, Y <= y, Z <= z) at any point. The bits 4, 2 and 1 of `flips` reverse the three signs.
- */
+/* P(X <= x, Y <= y, Z <= z) at any point, or NaN if it is far from converging. The bits 4, 2 and 1
+ * of `flips` reverse the three signs. */
 mvb_status mvb_orthant(const double table[8], const double point[3], int flips, double *out);
 
 /* posterior.c */
@@ -230,9 +230,10 @@ mvb_status mvb_arnold_ng_given(const double shape[5], const double point[4], int
 /* shared_factor.c */
 
 /* For shape = (b1, b2, c, d), the log of the integral of (w - x)^(b1 - 1) (w - y)^(b2 - 1) w^(1 -
- * c) (1 - w)^(d - 1) from the larger of x and y to 1. It takes that one, 1 less it, and x - y. */
+ * c) (1 - w)^(d - 1) from the larger of x and y to 1. It takes that one, 1 less it, and x - y.
+ * `moments` adds the means of the logs of those four factors, and their 4 x 4 covariance. */
 mvb_status mvb_shared_factor(const double shape[4], double larger, double rest, double difference,
-                             double *out);
+                             int moments, double *out);
 
 /* sampler.c */
 

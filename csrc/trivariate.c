@@ -8,6 +8,7 @@
 #define LEAST_TOTAL 3.5 /* the density's integral diverges at 3 */
 #define ABSOLUTE 3e-7   /* of an orthant: the eight corners of a box must leave 1e-6 */
 #define RELATIVE 1e-5   /* of a small one, as far as TAIL_NODES go */
+#define USELESS 2e-3    /* with a larger estimated error, counting draws does better */
 #define TAIL_NODES 2e5
 #define MOST_NODES 4e6
 
@@ -77,7 +78,8 @@ static mvb_status integrated(const mvb_saddle *saddle, double size, double *out)
         aim.absolute = ABSOLUTE / scale, aim.nodes = MOST_NODES;
         status |= mvb_integrate_contour(saddle, aim, &found);
     }
-    *out = fmin(fmax(found.value * scale, 0), bound);
+    *out = fmin(found.error * scale, bound) > USELESS ? NAN
+                                                      : fmin(fmax(found.value * scale, 0), bound);
     return status | (fmin(found.error * scale, bound) <= 3 * ABSOLUTE ? MVB_OK : MVB_NOT_CONVERGED);
 }
 
@@ -115,7 +117,9 @@ mvb_status mvb_orthant(const double table[8], const double point[3], int flips, 
             status |= without_axis(table, point, flips, axis, &part);
             least = fmin(least, part);
         }
-        status &= least <= ABSOLUTE ? ~MVB_NOT_CONVERGED : ~0;
+        if (least > ABSOLUTE)
+            return *out = NAN, status;
+        status &= ~MVB_NOT_CONVERGED;
         part = least / 2;
     }
     *out = fmin(fmax(*out + sign * part, 0), most);

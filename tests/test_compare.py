@@ -16,7 +16,9 @@ def test_one_tie_puts_every_family_on_boxes(capsys):
     result = mvbeta.compare(data)
     aics = [fit.aic for fit in result.fits.values()]
     assert aics == sorted(aics)
-    assert len(aics) == 1 + len(mvbeta.families.__all__)
+    left_out = {"Mardia", "MultivariateLibbyNovick", "NestedProduct"}
+    assert {*result.fits} == {"BivariateBeta", *mvbeta.families.__all__} - left_out
+    assert "first column below the second" in result.notes["NestedProduct"]
     assert next(iter(result.fits)) == "GaussianCopula"
     assert result.fits["FGM"].at_boundary == ("theta",)
     assert {tuple(fit.resolution) for fit in result.fits.values()} == {(0.001, 0.001)}
@@ -42,7 +44,7 @@ def test_real_frames(name, columns, rows, step, best):
     pandas = pytest.importorskip("pandas")
     result = mvbeta.compare(pandas.read_csv(DATA / f"{name}.csv")[columns] / 100, nan_policy="omit")
     frame = result.to_frame()
-    assert (len(frame), frame.index[0], frame["behind"].iloc[0]) == (8, best, 0)
+    assert (len(frame), frame.index[0], frame["behind"].iloc[0]) == (10, best, 0)
     for fit in result.fits.values():
         assert (fit.nobs, fit.columns, fit.resolution.tolist()) == (rows, (*columns,), [step] * 2)
     axes = result.plot().axes

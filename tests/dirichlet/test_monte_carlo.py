@@ -60,3 +60,11 @@ def test_certain_values_and_doubtful_ones():
     assert d.cdf_estimate([0.7] * 3, 5) == d.cdf_estimate([0.7] * 3, rng=5)
     with pytest.warns(AccuracyWarning, match="not reliable"):
         MultivariateBeta(np.ones(64)).cdf_estimate([0.3] * 6, 0, n=32)
+
+
+@pytest.mark.parametrize("point", [[0.5, 0.45, 0.5], [0.3, 0.3, 0.35], [0.58, 0.6, 0.55]])
+def test_the_cdf_beats_counting_as_many_draws(point):
+    d = MultivariateBeta([3, 2, 4, 2, 5, 3, 2, 6])
+    found, truth = d.cdf_estimate(np.tile(point, (REPEATS, 1)), 1, n=8192), d.cdf(point)
+    check_honest(found, truth)
+    assert found.stderr.max() < 0.5 * np.sqrt(truth * (1 - truth) / 8192)

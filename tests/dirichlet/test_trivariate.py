@@ -42,18 +42,59 @@ def test_integrating_out_one_variable(alpha):
     )
 
 
-def test_every_axis_gives_the_same_value_within_the_budget(log_uniform, rng):
-    costs = []
+def test_every_axis_gives_the_convolution_one_value(log_uniform, rng):
     for case in range(10):
         table = log_uniform(0.5, 100 if case % 2 else 2, (2, 2, 2))
         point = rng.random(3) if case % 3 else MultivariateBeta(table).rvs(None, rng)
         orders = ([0, 1, 2], [2, 0, 1], [1, 2, 0])
-        found = [_core.trivariate_logpdf(table.transpose(o).ravel(), point[o]) for o in orders]
-        values, statuses, counts = zip(*found, strict=True)
+        found = [_core.convolved_logpdf(table.transpose(o).ravel(), point[o]) for o in orders]
+        values, statuses = zip(*found, strict=True)
+        assert np.ptp([*values, MultivariateBeta(table).logpdf(point)]) < 1e-6
         assert np.ptp(values) < 1e-7
         assert not any(statuses)
-        costs += counts
-    assert max(costs) < 1.3e5
+
+
+def test_drawn_points_need_no_convolution(monkeypatch, log_uniform, rng):
+    monkeypatch.delattr(_core, "convolved_logpdf")
+    for high in (2.1, 30, 1e9):
+        d = MultivariateBeta(log_uniform(2, high, 8))
+        points = d.rvs(70, rng)
+        assert np.isfinite(found := d.logpdf(points)).all()
+        assert found.tolist() == d.logpdf(points, workers=2).tolist()
+
+
+def test_probabilities_against_the_density():
+    d, low, high = (
+        MultivariateBeta([5, 3, 4, 6, 3, 7, 4, 5]),
+        np.array([0.3, 0.5, 0.4]),
+        np.array([0.4, 0.6, 0.55]),
+    )
+    nodes, weights = np.polynomial.legendre.leggauss(7)
+    grid = np.stack(np.meshgrid(*(low + (high - low) * (nodes[:, None] + 1) / 2).T), axis=-1)
+    mass = d.pdf(grid) @ weights @ weights @ weights * np.prod(high - low) / 8
+    assert d.cdf(high, lower_limit=low) == pytest.approx(mass, abs=2e-7)
+    assert d.cdf(low + 1e-6, lower_limit=low) / 1e-18 == pytest.approx(d.pdf(low), rel=1e-4)
+    assert d.cdf(high, lower_limit=[0.3, 0.7, 0]) == 0
+
+
+def test_orthants_in_closed_form():
+    assert MultivariateBeta(np.ones(8)).cdf([0.5] * 3) == pytest.approx(1 / 8, abs=1e-7)
+    # Three cells of a Dirichlet vector with weights of 1.
+    d, x = (
+        MultivariateBeta(dict.fromkeys(["100", "010", "001", "000"], 1)),
+        np.array([0.1, 0.25, 0.3]),
+    )
+    assert d.sf(x) == pytest.approx((1 - x.sum()) ** 3, abs=1e-6)
+    assert d.cdf(x) == pytest.approx(6 * x.prod(), abs=1e-6)
+    assert d.sf([0.4, 0.4, 0.3]) == 0
+    found = MIXED.cdf([[0.3, 0.6, 1], [2, 2, 2], [0, 0.5, 0.5], [np.nan, 0, 1], [1e-310, 0.5, 0.5]])
+    assert_allclose(found, [MIXED.marginal([0, 1]).cdf(0.3, 0.6), 1, 0, np.nan, 0], atol=1e-12)
+
+
+def test_a_tail_keeps_its_digits():
+    d, point = MultivariateBeta([5, 3, 4, 6, 3, 7, 4, 5]), [0.02, 0.05, 0.1]
+    estimate = d.cdf_estimate(point, 0)
+    assert estimate.value < 1e-20 and abs(d.cdf(point) - estimate.value) < 4 * estimate.stderr
 
 
 def test_four_cells_are_a_dirichlet():
@@ -85,13 +126,19 @@ def test_what_it_cannot_do_is_said():
     with pytest.raises(ValueError, match="pdf_estimate"):
         MultivariateBeta(np.ones(16)).pdf([0.5] * 4)
     with pytest.raises(ValueError, match="cdf_estimate"):
-        MIXED.cdf([0.5] * 3)
+        MultivariateBeta(np.ones(16)).cdf([0.5] * 4)
+    with pytest.warns(AccuracyWarning, match="not assured"):
+        assert abs(MultivariateBeta(np.full(8, 0.1)).cdf([0.5] * 3) - 1 / 8) < 1e-3
     flat = MultivariateBeta({"111": 1, "110": 1, "001": 1, "000": 1})
     for method in (flat.pdf, flat.pdf_estimate):
         with pytest.raises(ValueError, match="no density"):
             method([0.4, 0.4, 0.5])
 
 
-def test_a_sliver_of_support_is_not_trusted():
-    with pytest.warns(AccuracyWarning):
-        MultivariateBeta([46, 2.5, 19, 61, 4.5, 0, 100, 100]).logpdf([1e-9, 0.7, 0.7])
+def test_a_sliver_of_support_is_left_to_the_contour():
+    alpha, point = np.array([46, 2.5, 19, 61, 4.5, 0, 100, 100]), np.array([1e-9, 0.7, 0.7])
+    d = MultivariateBeta(alpha)
+    assert _core.convolved_logpdf(d._table, point)[1] == _core.OUT_OF_RANGE
+    raised = [MultivariateBeta(row).logpdf(point) for row in alpha + np.eye(8)[alpha > 0]]
+    found = np.logaddexp.reduce(raised + np.log(alpha[alpha > 0] / alpha.sum()))
+    assert d.logpdf(point) == pytest.approx(found, abs=1e-6)

@@ -124,8 +124,7 @@ static void check_sampler(void) {
 static void check_integrals(void) {
     const double ones[8] = {1, 1, 1, 1, 1, 1, 1, 1};
     double out[21], loss;
-    size_t evaluations;
-    failures += mvb_trivariate_logpdf(ones, (double[]){0.31, 0.56, 0.43}, out, &evaluations);
+    failures += mvb_convolved_logpdf(ones, (double[]){0.31, 0.56, 0.43}, out);
     expect("trivariate, a polytope's volume", fabs(exp(out[0]) - 5.92100), 1e-5);
 
     mvb_posterior posterior = {.counts = {{1, 0}, {0, 1}}};
@@ -170,6 +169,26 @@ static void check_integrals(void) {
 
     failures += mvb_fit_moments((double[]){0.5738, 0.4647, 0.0151, 0.0170, 0.0035}, out, &loss);
     expect("moments, the paper's example", fabs(out[0] - 4.60153) + fabs(out[3] - 4.04846), 1e-5);
+}
+
+static void check_contours(void) {
+    double table[8] = {6, 2, 3, 4, 5, 2.5, 7, 3}, point[3] = {0.31, 0.56, 0.43}, out[74],
+           ends[2][2];
+    failures += mvb_contour_logpdf(table, point, 1e-8, 1e5, 1, out);
+    failures += mvb_convolved_logpdf(table, point, ends[0]);
+    expect("contour, the convolution", fabs(out[0] - ends[0][0]), 1e-8);
+    for (int i = 0; i < 2; i++) {
+        table[1] = i ? 2.01 : 1.99;
+        failures += mvb_contour_logpdf(table, point, 1e-8, 1e5, 0, ends[i]);
+    }
+    double slope = out[3] + 1 / 31.5 + 1 / 30.5 + 1 / 29.5;
+    expect("contour, a slope", fabs((ends[1][0] - ends[0][0]) / 0.02 - slope), 1e-6);
+    /* Three cells of a Dirichlet vector with weights of 2, 2, 2 and 1. */
+    failures += mvb_orthant((double[]){1, 2, 2, 0, 2, 0, 0, 0}, (double[]){0.3, 0.3, 0.3}, 0, out);
+    expect("orthant, a monomial", fabs(out[0] - 90 * pow(0.3, 6)), 1e-6);
+    failures += mvb_shared_factor((double[]){1, 1, 2, 1}, 0.5, 0.5, 0.2, 1, out);
+    expect("shared factor, a logarithm", fabs(exp(out[0]) - log(2)) + fabs(out[3] + log(2) / 2),
+           1e-10);
 }
 
 /* The lattice and the tiles against the general rule, which the weights by point call for. */
@@ -295,6 +314,7 @@ static void check_all(char **paths) {
     check_cdf(paths[1]);
     check_sampler();
     check_integrals();
+    check_contours();
     check_copulas();
     check_studies();
 }

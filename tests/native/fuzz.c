@@ -189,10 +189,30 @@ static void moments(void) {
         REQUIRE(mvb_fit_moments(target, alpha, &loss) || (are_weights(alpha, 4, 2) && loss >= 0));
 }
 
+static void three(int orthant) {
+    double out[74];
+    if (!are_weights(v + 4, 8, 3))
+        return;
+    if (!orthant) {
+        REQUIRE(!mvb_contour_logpdf(v + 4, v, 1e-6, 5e3, v[3] > 0.5, out));
+        REQUIRE(out[1] >= 0 && (isinf(out[1]) || (isfinite(out[0]) && inside(v, 3))));
+    } else if (fmin(fmin(v[4], v[7]), fmin(v[9], v[10])) > 0.9) { /* others can be slow */
+        mvb_status status = mvb_orthant(v + 4, v, (v[3] > 0.3) + 6 * (v[3] > 0.6), out);
+        REQUIRE(status || isnan(v[0] + v[1] + v[2]) || (out[0] >= 0 && out[0] <= 1));
+    }
+}
+
+static void shared_factor(void) {
+    double out[21];
+    if (inside(v, 2) && are_weights(v + 2, 4, 0))
+        REQUIRE(mvb_shared_factor(v + 2, fmax(v[0], v[1]), 1 - fmax(v[0], v[1]), v[0] - v[1],
+                                  v[6] > 0.5, out) ||
+                !isnan(out[0]));
+}
+
 /* These take what the Python layer has checked. */
 static void nested(int which) {
     double out[21] = {0};
-    size_t evaluations;
     mvb_posterior posterior = {.contrast = (v[10] > 0.3) + (v[10] > 0.6)};
     mvb_status status = MVB_OK;
     mvb_model_init(&posterior.prior, v + 4);
@@ -201,7 +221,7 @@ static void nested(int which) {
     for (int i = 0; i < 4; i++)
         posterior.counts[i / 2][i % 2] = floor(fmin(1 / v[i] - 1, 1e15));
     if (which == 0)
-        status = mvb_trivariate_logpdf(v + 4, v, out, &evaluations);
+        status = mvb_convolved_logpdf(v + 4, v, out);
     else if (which == 1)
         status = mvb_posterior_integral(&posterior, (double[]){0, 1, 1, 0}, 1, -INFINITY, out);
     else if (which == 2)
@@ -224,7 +244,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         v[i] = decode(data + 1 + 9 * i, i ? v[i - 1] : 0.25);
     mvb_select_simd(0);
     int which = data[0] % 16;
-    if (which < 10)
+    if (which < 10 && data[0] >= 224)
+        which < 7 ? three(which % 2) : shared_factor();
+    else if (which < 10)
         bivariate(which % 5);
     else if (which < 14)
         which == 10 ? gradient() : which % 2 ? sampler() : moments();

@@ -27,6 +27,10 @@ def objects():
         families.GaussianCopula(marginals, -0.5),
         families.FGM.fit(data),
         d.tabulated(),
+        *(families.Nadarajah(1, 2, 3, 0.5), families.NadarajahKotz(1, 2, 3, 4)),
+        *(families.NestedProduct(1, 2, 3), families.Mardia(marginals, 0.5)),
+        families.MultivariateLibbyNovick(1, [2, 3, 4], [5, 6, 7]),
+        MultivariateBeta.fit(MultivariateBeta(range(5, 13)).rvs(12, 0), "mle"),
         families.GaussianCopula.fit_counts(
             {"a": {"p": 3, "q": 4}, "b": {"p": 5, "q": 4}}, [[9, 9]] * 2
         ),

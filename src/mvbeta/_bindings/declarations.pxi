@@ -91,7 +91,7 @@ cdef extern from "mvbeta.h" nogil:
     int mvb_coupled_studies(int, const double *, int, size_t, const double *, double *, size_t,
                             double *)
     int mvb_cell_studies(const double *, int, size_t, const double *, double *, size_t, double *)
-    int mvb_shared_factor(const double *, double, double, double, double *)
+    int mvb_shared_factor(const double *, double, double, double, int, double *)
     int mvb_contour_logpdf(const double *, const double *, double, double, int, double *)
     int mvb_convolved_logpdf(const double *, const double *, double *)
     int mvb_orthant(const double *, const double *, int, double *)

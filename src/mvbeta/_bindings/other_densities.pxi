@@ -29,13 +29,13 @@ def arnold_ng_given(const double[::1] shape, bint upper, const double[:, ::1] at
     return status
 
 
-def shared_factor(
-    const double[::1] shape, const double[:] larger, const double[:] rest,
-    const double[:] difference, double[::1] out
-):
+def shared_factor(const double[::1] shape, const double[:, ::1] at, double[:, ::1] out):
+    """Rows of `out` have 1 number, or 21 with the moments."""
     cdef int status = MVB_OK
     cdef Py_ssize_t i
     with nogil:
         for i in range(out.shape[0]):
-            status |= mvb_shared_factor(&shape[0], larger[i], rest[i], difference[i], &out[i])
+            status |= mvb_shared_factor(
+                &shape[0], at[i, 0], at[i, 1], at[i, 2], out.shape[1] > 1, &out[i, 0]
+            )
     return status

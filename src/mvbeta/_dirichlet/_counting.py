@@ -22,6 +22,7 @@ Found = tuple[float, float, float]  # a value, its standard error, and the effec
 _WORK = 2**16  # numbers in a block of draws
 _PILOT = 32  # the share of the draws that goes to choosing the way
 _TAIL = 0.02  # below this, the rescaled draws always do better
+_FEW = 5
 _A_PAIR = 3000  # gamma variates, of which a pair's cdf costs about a fifth
 _PAIR_WEIGHTS = 1e-3, 1e5  # the stated range of that cdf
 
@@ -42,7 +43,7 @@ def _known_moments(weights: Array, bits: Bits, point: Array, count: int) -> Arra
     """The means of 1, of that number T and, if it pays, of T (T - 1) / 2."""
     ones, zeros = bits.astype(float), 1.0 - bits
     above = scipy.special.betaincc(weights @ ones, weights @ zeros, point)
-    if len(point) ** 2 * _A_PAIR <= count * len(weights):
+    if len(point) > 2 and len(point) ** 2 * _A_PAIR <= count * len(weights):
         i, j = np.triu_indices(len(point), 1)
         pairs = np.array(
             [((a.T * weights) @ b)[i, j] for a in (ones, zeros) for b in (ones, zeros)]
@@ -64,10 +65,12 @@ def _counted(sampler: Sampler, point: Array, known: Array, count: int, rng: Any)
     value = variance = 0.0
     for tally, other in (halves, halves[::-1]):
         root = np.sqrt(other)
-        slopes = np.linalg.lstsq(controls * root[:, None], (numbers == 0) * root, rcond=None)[0]
-        left = (numbers == 0) - controls @ slopes
+        # With too few draws beyond its reach, a parabola would fit all, and show no error.
+        used = controls[:, : 3 if other[3:].sum() >= _FEW else 2]
+        slopes = np.linalg.lstsq(used * root[:, None], (numbers == 0) * root, rcond=None)[0]
+        left = (numbers == 0) - used @ slopes
         mean = tally @ left / tally.sum()
-        value += (mean + slopes @ known) / 2
+        value += (mean + slopes @ known[: len(slopes)]) / 2
         variance += tally @ (left - mean) ** 2 / count**2
     # One draw more or less is the finest that the sample can resolve.
     return min(max(value, 0), 1), math.sqrt(variance + count**-2), halves[:, 0].sum()

@@ -1,9 +1,12 @@
 """Probabilities of three variables: orthants, boxes, and product rules for small boxes."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 
 from mvbeta import _core
+from mvbeta._dirichlet import _monte_carlo
 from mvbeta._dirichlet._trivariate import by_contour
 from mvbeta._numerics import counted, log_sum, run_pieces
 from mvbeta._types import Array
@@ -12,9 +15,18 @@ BELOW, ABOVE = 0, 7
 _BITS = np.array([4, 2, 1])
 _CORNERS = (np.arange(8)[:, None] & _BITS) > 0
 _PIECE = 8
+_DRAWS = 2**20
 _CANCELLED = 1e-3  # of its largest corner: such a box would keep only two digits
 _ORDERS, _AGREED = (2, 3, 5), 1e-4
 _STEEPEST = 30.0  # power at a face of the cube for which a rule is made
+
+
+def _estimated(table: Array, point: Array, above: Any) -> float:
+    bits, point = (_CORNERS ^ above).astype(np.uint8)[table > 0], np.where(above, 1 - point, point)
+    generator = np.random.RandomState(0)  # whose stream NumPy never changes
+    return float(
+        _monte_carlo.estimate(table[table > 0], bits, point, True, _DRAWS, generator).value
+    )
 
 
 def orthants(table: Array, points: Array, flips: Array | int, workers: int) -> tuple[Array, int]:
@@ -27,6 +39,9 @@ def orthants(table: Array, points: Array, flips: Array | int, workers: int) -> t
         return _core.orthants(table, rows[first:last], signs[first:last], out[first:last])
 
     status = run_pieces(task, len(rows), _PIECE, workers)
+    if len(lost := np.flatnonzero(np.isnan(out) & ~np.isnan(rows).any(axis=1))):
+        for i in counted(lost, len(lost), "estimating"):  # the status will warn of these
+            out[i] = _estimated(table, rows[i], _CORNERS[signs[i]])
     return out.reshape(points.shape[:-1]), status
 
 

@@ -29,6 +29,8 @@ from mvbeta._types import Array
 Density = Callable[[Array, Points], Array]
 # The same with, for a Dirichlet vector, its log shares' conditional means and covariances.
 Moments = Callable[[Array, Points], tuple[Array, Array, Array]]
+# From the numbers, the rows' count and those moments' sums: slopes in the numbers' logs.
+FromMoments = Callable[[Array, float, Array, Array], tuple[Array, Array]]
 Findings = tuple[bool, float, Array, Array]  # converged, loglik, cov_params and edge_slope
 
 _RUNAWAY = 1e4  # a fit that fails beyond this was on its way to a limit
@@ -110,7 +112,7 @@ class Likelihood:
         except ValueError:  # no member of the family has these parameters
             return -math.inf
 
-    def _slopes(self, moments: Moments, floor: Array, point: Array) -> Slopes:
+    def _slopes(self, moments: Moments, finish: FromMoments, floor: Array, point: Array) -> Slopes:
         logs, mean, cov = moments(alpha := point + floor, self.points)
         by_row, weights, between = self._by_row(logs), self.counts, np.zeros(1)
         if self._boxes is not None:  # a node's share of its box is its posterior probability
@@ -121,7 +123,7 @@ class Likelihood:
             weights, gaps = self.counts[owner] * share, mean - np.transpose(centres)[owner]
             between = (gaps.T * weights) @ gaps
         sums = weights @ mean, np.tensordot(weights, cov, 1) + between
-        gradient, hessian = dirichlet_slopes(alpha, self.counts.sum(), *sums)
+        gradient, hessian = finish(alpha, self.counts.sum(), *sums)
         if floor.any():  # from the logs of the weights to those of their excess
             ratio = np.divide(point, alpha, out=np.zeros_like(point), where=point > 0)
             hessian = (hessian - np.diag(gradient)) * np.outer(ratio, ratio) + np.diag(
@@ -130,9 +132,11 @@ class Likelihood:
             gradient *= ratio
         return float(self.counts @ by_row), gradient, hessian
 
-    def objective(self, density: Density, moments: Moments | None, floor: Array) -> tuple[Any, Any]:
+    def objective(
+        self, density: Density, moments: Moments | None, finish: FromMoments, floor: Array
+    ) -> tuple[Any, Any]:
         return partial(self._value, density, floor), moments and partial(
-            self._slopes, moments, floor
+            self._slopes, moments, finish, floor
         )
 
     def maximise(
@@ -143,17 +147,18 @@ class Likelihood:
         may_vanish: Sequence[int] = (),
         restarts: Callable[[Optimum], Iterable[Array]] = lambda _: (),
         floor: ArrayLike = 0,
+        finish: FromMoments = dirichlet_slopes,
     ) -> Optimum:
         """The optimum over positive numbers, of which those in `may_vanish` can be 0.
 
         The family is given these numbers plus `floor`.
         """
         least = np.asarray(floor, dtype=float)
-        value, slopes = self.objective(density, moments, least)
+        value, slopes = self.objective(density, moments, finish, least)
         if (boxes := self._boxes) is None:
             return maximise(value, start, slopes, may_vanish, restarts)
         sketch = Likelihood(self.rows, self._thinned(), self.widths, self._lines)
-        rough_value, rough_slopes = sketch.objective(density, moments, least)
+        rough_value, rough_slopes = sketch.objective(density, moments, finish, least)
         checks: list[_Check] = []
 
         def check_near(point: Array) -> _Check | None:

@@ -301,7 +301,7 @@ def panel_grid(count: int, across: int, size: float) -> tuple[Any, Any]:
     inches = 0.6 + size * across, 0.8 + size * down
     figure, axes = plt.subplots(down, across, figsize=inches, layout="constrained", squeeze=False)
     for ax in axes.flat[count:]:
-        ax.set_axis_off()
+        ax.remove()
     return figure, axes
 
 

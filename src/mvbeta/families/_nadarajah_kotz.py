@@ -19,13 +19,11 @@ from mvbeta._numerics import (
     Points,
     Share,
     inside_unit,
-    map_points,
 )
 from mvbeta._sections import PairSection
 from mvbeta._types import Array, Traits
+from mvbeta.families import _shared_factor
 from mvbeta.families._products import SHAPES, Factor, column, draw, logits, ratio
-
-_PIECE = 4096
 
 
 class NadarajahKotz(Distribution):
@@ -85,15 +83,9 @@ class NadarajahKotz(Distribution):
         return self._logpdf_at(Points.of(x, y))
 
     def _logpdf_at(self, points: Points) -> Array:
-        (x, y), (first, second) = points[:2], self._own
-        shapes = np.array([first.b, second.b, self.c, self.d])
-        columns = np.maximum(x.value, y.value), np.minimum(x.rest, y.rest), points.difference
-        logs, status = map_points(lambda *a: _core.shared_factor(shapes, *a), columns, _PIECE, 1)
+        rows, status = _shared_factor.integrals([*self._own, (self.c, self.d)], points)
         _core.report(status, "")
-        logs += (first.a - 1) * np.log(x.value) + (second.a - 1) * np.log(y.value)
-        return np.asarray(
-            logs - scipy.special.betaln(*np.transpose([first, second, shapes[2:]])).sum()
-        )
+        return rows[:, 0]
 
     def _quadrant(self, x: Share, y: Share, upper: bool) -> Array:
         first, second, shared = self._factors
@@ -134,14 +126,19 @@ class NadarajahKotz(Distribution):
         start = np.array([*(share / means - 1), share * total, (1 - share) * total])
         floor = np.array([0, 0, 0, SHAPES[0]])
 
-        def build(point: Array) -> Any:  # from the odds against the means of U and V
-            return cls(*point[2] / (1 + point[:2]), *point[2:])
+        def density(point: Array, points: Points) -> Array:
+            return _shared_factor.integrals(_shared_factor.shapes_at(point), points)[0][:, 0]
 
-        optimum = data.maximise(cls._density_of(build), start, may_vanish=[3], floor=floor)
+        optimum = data.maximise(
+            density, start, _shared_factor.moments, [3], floor=floor, finish=_shared_factor.slopes
+        )
+        (a1, _), (a2, _), (c, d) = _shared_factor.shapes_at(optimum.point + floor)
         slopes, ratios = np.eye(4), 1 / (1 + optimum.point[:2])
         slopes[[0, 1], [0, 1]], slopes[:2, 2] = -optimum.point[2] * ratios**2, ratios
         cov = slopes @ np.nan_to_num(optimum.cov) @ slopes.T + 0 * optimum.cov
-        return build(optimum.point + floor), optimum._replace(cov=cov)
+        return cls(a1, a2, max(c, math.nextafter(max(a1, a2), math.inf)), d), optimum._replace(
+            cov=cov
+        )
 
 
 class _Given(PairSection):

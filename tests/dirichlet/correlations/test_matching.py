@@ -203,3 +203,11 @@ def test_nearest_keeps_extreme_means(small):
 def test_nearest_refuses_means_that_it_cannot_keep():
     with pytest.raises(ValueError, match="means of at least 1e-300"):
         MultivariateBeta.from_correlation([1e-305, 0.3, 0.5], 0.9, 6, nearest=True)
+
+
+def test_many_variables_take_the_quick_route(monkeypatch):
+    monkeypatch.delattr("mvbeta._dirichlet._correlations._sparse.solve")
+    mean, corr = np.linspace(0.2, 0.6, 60), 0.5 ** abs(np.arange(60) - np.c_[:60])
+    d = MultivariateBeta.from_correlation(mean, corr, 10)
+    assert len(d.cells) <= 1 + 60 * 61 // 2
+    assert abs(d.corr() - corr).max() < 1e-9 and abs(d.mean() - mean).max() < 1e-10

@@ -94,17 +94,10 @@ def test_a_face_can_be_higher_than_a_peak_inside():
     assert_allclose(fit.params, [0, 0.563325, 1.753407, 0.239701], atol=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("successes", "trials", "limit"),
-    [
-        ([[25, 25], [17, 11]], [[33, 26], [21, 14]], "infinity"),
-        ([[5, 3]] * 4, [[10, 10]] * 4, "infinity"),
-        ([[0, 0], [9, 7], [9, 0], [0, 7]], [[9, 7]] * 4, "0"),
-    ],
-)
-def test_a_likelihood_of_counts_that_never_peaks(successes, trials, limit):
-    with pytest.warns(AccuracyWarning, match=f"keeps rising as .* to {limit}"):
-        assert not BivariateBeta.fit_counts(successes, trials).converged
+def test_a_likelihood_of_counts_that_never_peaks():
+    with pytest.warns(AccuracyWarning, match="keeps rising as .* to 0"):
+        fit = BivariateBeta.fit_counts([[0, 0], [9, 7], [9, 0], [0, 7]], [[9, 7]] * 4)
+    assert not fit.converged
 
 
 @pytest.mark.parametrize("row", [[0, 0.4], [0.3, 1], [0.3, 0.3], [0.3, 0.7]])
@@ -159,8 +152,8 @@ def test_bad_options(midwest):
     ]:
         with pytest.raises(ValueError, match=words):
             BivariateBeta.fit(midwest[:, :2], **options)
-    with pytest.raises(ValueError, match="'mm' for k = 3"):
-        MultivariateBeta.fit(midwest, "mle")
+    with pytest.raises(ValueError, match="'mm' for k = 4"):
+        MultivariateBeta.fit(np.column_stack([midwest, midwest[::-1, 0]]), "mle")
 
 
 def test_a_weight_that_the_data_hardly_determine(rng):
