@@ -54,6 +54,8 @@ mvb_status mvb_shared_factor(const double shape[4], double larger, double rest, 
         return MVB_OK;
     double knee = fmin(log(fmin(p.knee[0], p.knee[1])), 0),
            size = own + other + shape[2] + shape[3];
+    if (!(NOISE * size < 1e-3)) /* rounding would leave no digit */
+        return *out = NAN, MVB_NOT_CONVERGED;
     double tolerance = fmax(mvb_tolerance(TOLERANCE, 4, shape), NOISE * size);
     mvb_rule rule = {
         integrand, &p,        14 * moments, {{knee - log1p(size), p.near}, {-log1p(size), p.far}},

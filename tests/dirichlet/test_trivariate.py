@@ -138,7 +138,7 @@ def test_what_it_cannot_do_is_said():
 def test_a_sliver_of_support_is_left_to_the_contour():
     alpha, point = np.array([46, 2.5, 19, 61, 4.5, 0, 100, 100]), np.array([1e-9, 0.7, 0.7])
     d = MultivariateBeta(alpha)
-    assert _core.convolved_logpdf(d._table, point)[1] == _core.OUT_OF_RANGE
+    assert _core.convolved_logpdf(d._table, point)[1] & _core.OUT_OF_RANGE
     raised = [MultivariateBeta(row).logpdf(point) for row in alpha + np.eye(8)[alpha > 0]]
     found = np.logaddexp.reduce(raised + np.log(alpha[alpha > 0] / alpha.sum()))
     assert d.logpdf(point) == pytest.approx(found, abs=1e-6)

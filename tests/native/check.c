@@ -178,11 +178,11 @@ static void check_contours(void) {
     failures += mvb_convolved_logpdf(table, point, ends[0]);
     expect("contour, the convolution", fabs(out[0] - ends[0][0]), 1e-8);
     for (int i = 0; i < 2; i++) {
-        table[1] = i ? 2.01 : 1.99;
+        table[1] = i ? 2.003 : 1.997;
         failures += mvb_contour_logpdf(table, point, 1e-8, 1e5, 0, ends[i]);
     }
     double slope = out[3] + 1 / 31.5 + 1 / 30.5 + 1 / 29.5;
-    expect("contour, a slope", fabs((ends[1][0] - ends[0][0]) / 0.02 - slope), 1e-6);
+    expect("contour, a slope", fabs((ends[1][0] - ends[0][0]) / 0.006 - slope), 1e-6);
     /* Three cells of a Dirichlet vector with weights of 2, 2, 2 and 1. */
     failures += mvb_orthant((double[]){1, 2, 2, 0, 2, 0, 0, 0}, (double[]){0.3, 0.3, 0.3}, 0, out);
     expect("orthant, a monomial", fabs(out[0] - 90 * pow(0.3, 6)), 1e-6);
