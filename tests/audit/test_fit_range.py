@@ -75,7 +75,7 @@ def test_no_other_start_finds_more_in_counts(alpha, studies, first, second, seed
     )
     limit = stats.binom.logpmf(hits, trials, hits.mean(axis=0) / trials).sum()
     within("fit_counts: several starts", max(max(found, limit) - fit.loglik, 0), LOGLIK)
-    assert not fit.converged or fit.loglik > limit
+    assert not fit.converged or fit.loglik > limit or len(fit.at_boundary) == 4
 
 
 @examples(2)

@@ -17,6 +17,7 @@ from mvbeta._pooling._studies import MEANS, SPREADS, STRENGTH, Chart, Studies
 from mvbeta._types import Array
 
 _ROUGH, _FINE = (0.25, 3e-3), (0.02, 1e-8)  # the span of the differences, and the gain that ends it
+_SMOOTH = 0.005, 1e-8  # for a chart of finite sums, whose ridges can bend within a standard error
 _ANGLES = 0.6, math.pi - 0.6
 _RIVAL = 0.05  # a rough peak that is no further below the best is climbed again
 _ON_THE_EDGE = 2e-7  # the likelihood that may be given up to stand exactly on a boundary
@@ -168,7 +169,7 @@ def maximise(studies: Studies) -> tuple[Array, Optimum]:
     if chart is not search:
         axes = np.eye(len(chart.point)) * np.linalg.norm(peak.axes, axis=0).min()
         peak = climb(
-            lambda p: studies.values(chart.compiled(p), _core.CLOSELY)[0], chart.point, axes, *_FINE
+            lambda p: studies.values(chart.compiled(p), _core.CLOSELY)[0], chart.point, axes, *_SMOOTH
         )
         member = studies.member_at(chart.compiled(peak.point[None])[0])
     compiled = chart.compiled(peak.point[None])
