@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 import warnings
 from collections.abc import Callable, Iterable
@@ -165,6 +166,8 @@ def _ranked(
                 fits[name] = fit(family)
             except ValueError as error:
                 notes[name] = str(error)
+        if name in fits and not math.isfinite(fits[name].loglik):
+            notes[name] = f"its log-likelihood is {fits.pop(name).loglik}"
         remarks = [str(warning.message) for warning in caught]
         if name in fits:
             remarks += fits[name].__mvbeta_edges__()

@@ -91,6 +91,11 @@ def test_mardias_mass_on_curves(theta, rng):
             call()
 
 
+def test_mardia_is_drawn_as_points_unless_it_is_one_curve():
+    labels = [Mardia(MARGINALS, theta).plot().get_legend().get_texts()[0] for theta in (0.7, -1)]
+    assert [label.get_text() for label in labels] == ["draws", "all the mass"]
+
+
 def test_mardias_correlation():
     assert Mardia.from_correlation(MARGINALS, 0).theta == 0
     assert Mardia.from_correlation(MARGINALS, -0.4).corr()[0, 1] == pytest.approx(-0.4, abs=1e-9)

@@ -1,5 +1,6 @@
 """Checking samples and summary figures, with messages that say what to mend."""
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from mvbeta._types import Array, Names
 
 _ASYMMETRY = 1e-6  # relative; more than rounding would leave, even in float32
 _FEW = 8  # up to this many rows, plain floats are quicker than NumPy
+
+_TIED = 1e-7  # sums of single-precision numbers come no closer
 
 
 class Sample(NamedTuple):
@@ -149,6 +152,18 @@ def for_fit(
     else:
         raise TypeError("weights was given twice, by position and by name")
     return as_sample(data, dim, weights, nan_policy), None
+
+
+def require_untied(rows: Array, widths: Array | None) -> None:
+    """Refuse a few columns if every row or box is on one plane through corners of the cube."""
+    steps = np.zeros(rows.shape[1]) if widths is None else widths
+    for signs in itertools.product((1, -1, 0), repeat=len(steps)):
+        sums, slack = rows @ signs, np.abs(signs) @ steps / 2 + _TIED
+        if np.count_nonzero(signs) > 1 and abs(sums - sums.mean().round()).max() <= slack:
+            raise ValueError(
+                f"columns {np.flatnonzero(signs).tolist()} are linearly tied, as copies are, or "
+                "shares that sum to 1, so the likelihood has no peak; drop one of them"
+            )
 
 
 def counted_rows(values: Array, weights: Array | None) -> tuple[Array, Array, float]:

@@ -127,7 +127,9 @@ class MaximumFit(Fit[D]):
     def __mvbeta_edges__(self) -> list[str]:
         """For a comparison: the boundaries that it has reached, in brief."""
         edges = self.at_boundary
-        return [f"{' and '.join(edges)} at the end of its range"] if edges else []
+        if len(edges) > 1:
+            return [f"{', '.join(edges[:-1])} and {edges[-1]} at the ends of their ranges"]
+        return [f"{edge} at the end of its range" for edge in edges]
 
     def _estimates(self, kind: str) -> list[str]:
         columns = self.names, self.params, self.stderr, *self.confidence_interval(0.95)

@@ -31,6 +31,7 @@ _OVERLAYS = (
     "#8c6d1f",
     "#d0308f",
 )  # the first is the usual
+_MOST_DRAWS = 5000  # that stand in for a density
 _NEAREST = 12.0  # the mesh comes within exp(-this) of the diagonals and the edges
 
 
@@ -124,7 +125,12 @@ def _contours(dist: Model, ax: Any, style: Style) -> list[Any]:
     traits, drawn = dist.__mvbeta_traits__(), Drawn.on(ax)
     draws, colour = dist.rvs(4 * traits.plot_detail**2, random_state=0), drawn.colour(style)
     if not traits.has_density:
-        ax.plot(*draws[np.argsort(draws[:, 0])].T, color=colour, linewidth=2)
+        curve = draws[np.lexsort(draws.T[::-1])].T
+        if abs(np.diff(curve[1])).sum() > 2 * np.ptp(curve[1]):  # the mass is not on one curve
+            ax.scatter(*draws[:_MOST_DRAWS].T, s=2, color=colour, alpha=0.5, linewidths=0)
+            look = {"color": colour, "marker": ".", "linestyle": ""}
+            return [Line2D([], [], label=style.label or "draws", **look)]
+        ax.plot(*curve, color=colour, linewidth=2)
         return [Line2D([], [], color=colour, label=style.label or "all the mass")]
     ordered = sorted(style.masses, reverse=True)
     heights = np.clip(dist.logpdf(draws), -1e3, 1e3)
@@ -310,8 +316,14 @@ def side_by_side(panels: Mapping[str, Model], data: Array, columns: Names) -> An
     if data.shape[1] > 2:
         grid: Any = None
         for title, dist in panels.items():
-            grid = distribution(dist, data, grid, Style(label=title), columns)
-        return np.ravel(grid)[0].figure
+            grid = distribution(dist, data, grid, Style((0.5, 0.95), label=title), columns)
+        figure = np.ravel(grid)[0].figure
+        for legend in filter(None, (ax.get_legend() for ax in figure.axes)):
+            legend.set_title("contours hold 50% and 95%")
+            legend.set_in_layout(False)  # it is wider than a panel
+            legend.set_loc("upper right")
+            legend.set_bbox_to_anchor((1, 1), figure.transFigure)
+        return figure
     (figure, axes), labels = panel_grid(len(panels), 4, 3), component_names(columns, 2)
     for ax, (title, dist) in zip(axes.flat, panels.items(), strict=False):
         entries = _joint(dist, data, ax, Style())

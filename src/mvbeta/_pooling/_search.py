@@ -169,7 +169,10 @@ def maximise(studies: Studies) -> tuple[Array, Optimum]:
     if chart is not search:
         axes = np.eye(len(chart.point)) * np.linalg.norm(peak.axes, axis=0).min()
         peak = climb(
-            lambda p: studies.values(chart.compiled(p), _core.CLOSELY)[0], chart.point, axes, *_SMOOTH
+            lambda p: studies.values(chart.compiled(p), _core.CLOSELY)[0],
+            chart.point,
+            axes,
+            *_SMOOTH,
         )
         member = studies.member_at(chart.compiled(peak.point[None])[0])
     compiled = chart.compiled(peak.point[None])

@@ -100,7 +100,7 @@ class NestedProduct(Distribution):
         # A box that only touches the diagonal, but for rounding, does not reach past it.
         if beyond := int((data.low[:, 0] >= data.low[:, 1] + 0.9999 * data.width[:, 1]).sum()):
             raise ValueError(
-                f"it needs the first column below the second, and {beyond} distinct "
+                f"NestedProduct needs the first column below the second, and {beyond} distinct "
                 f"{'row has' if beyond == 1 else 'rows have'} it above"
             )
         first, second, _ = data.starting_betas()

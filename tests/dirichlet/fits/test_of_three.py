@@ -58,3 +58,12 @@ def test_the_counties(midwest):
 def test_a_low_concentration_is_refused():
     with pytest.raises(ValueError, match="concentration as low as"):
         MultivariateBeta.fit(MultivariateBeta([0.3] * 8).rvs(50, 0), "mle")
+
+
+@pytest.mark.parametrize("digits", [2, 17])
+def test_tied_columns_are_named(digits, rng):
+    shares = rng.dirichlet([4, 3, 5], 60).round(digits)
+    with pytest.raises(ValueError, match=r"columns \[0, 1, 2\] are linearly tied"):
+        MultivariateBeta.fit(shares, "mle")
+    with pytest.raises(ValueError, match=r"columns \[0, 1\] are linearly tied"):
+        mvbeta.families.NadarajahKotz.fit(shares[:, [0, 0]])

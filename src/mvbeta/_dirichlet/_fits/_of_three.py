@@ -146,6 +146,7 @@ def _start(rows: Array, counts: Array) -> Array:
 
 def fit(rows: Array, counts: Array, widths: Array | None) -> Optimum:
     """The weights of greatest likelihood, indexed by their cells' bits."""
+    _samples.require_untied(rows, widths)
     table = _start(rows, counts)
     rows, group = np.unique(rows, axis=0, return_inverse=True)
     counts = np.bincount(group.ravel(), counts).astype(float)
