@@ -17,11 +17,12 @@ static double dot(const double a[3], const double b[3]) {
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
 
-/* Gram-Schmidt on the columns of slopes. Returns the log determinant of the change. */
-static double whiten(mvb_contour *c, const double *heavy) {
+/* Gram-Schmidt on the columns of slopes. Returns the log determinant of the change, and raises
+ * `cancelled` to the most by which a column has shrunk. */
+static double whiten(mvb_contour *c, const double *heavy, double *cancelled) {
     double log_volume = 0;
     for (int j = 0; j < 3; j++) {
-        double largest = 0;
+        double largest = 0, removed = 0;
         for (int f = 0; f < c->count; f++)
             largest = fmax(largest, fabs(c->slope[f][j]));
         for (int f = 0; f < c->count; f++)
@@ -36,6 +37,10 @@ static double whiten(mvb_contour *c, const double *heavy) {
                 c->slope[f][j] =
                     i < j ? c->slope[f][j] - sum * c->slope[f][i] : c->slope[f][j] / norm;
             log_volume -= i < j ? 0 : log(norm);
+            if (i < j)
+                removed += fabs(sum);
+            else
+                *cancelled = fmax(*cancelled, removed / norm);
         }
     }
     return log_volume;
@@ -121,7 +126,7 @@ static double step(mvb_saddle *saddle, const double *heavy) {
 void mvb_find_saddle(const double table[8], const double point[3], const double rest[3],
                      mvb_purpose purpose, mvb_saddle *saddle) {
     mvb_contour *c = &saddle->contour;
-    double heavy[MVB_LINEAR], log_volume = 0;
+    double heavy[MVB_LINEAR], log_volume = 0, lost = 0, cancelled = 1;
     *saddle = (mvb_saddle){.found = 0};
     for (int j = 0; j < 3; j++)
         if (!(fmin(point[j], rest[j]) >= SMALLEST))
@@ -130,12 +135,13 @@ void mvb_find_saddle(const double table[8], const double point[3], const double 
     for (int f = 0; f < c->count; f++)
         heavy[f] = fmax(c->weight[f], BARRIER);
     for (int n = 0; n < STEPS && !saddle->found && isfinite(log_volume); n++) {
-        double change = whiten(c, heavy);
+        double change = whiten(c, heavy, &cancelled);
         log_volume += change;
-        /* Columns that nearly cancelled have lost as many digits. */
-        saddle->rounding += n ? DBL_EPSILON * exp(fmax(change, 0)) : 0;
+        lost += n ? change : 0;
         saddle->found = isfinite(change) && step(saddle, heavy) <= SETTLED;
     }
+    /* As the axes lengthen, as in a sliver of the support, they magnify each earlier error. */
+    saddle->rounding = (saddle->rounding + 10 * DBL_EPSILON) * cancelled * exp(fmax(lost, 0));
     int cells = c->count - 3 * (purpose == MVB_FOR_ORTHANT);
     for (int f = 0; f < c->count; f++)
         *(f < cells ? &saddle->log_bound : &log_volume) -= c->weight[f] * saddle->log_factor[f];

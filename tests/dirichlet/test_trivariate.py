@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize, spatial, stats
 
 from mvbeta import AccuracyWarning, BivariateBeta, MultivariateBeta, _core
+from mvbeta._dirichlet import _trivariate
 
 MIXED = MultivariateBeta([0.5, 0.7, 2, 0.6, 1, 0.9, 3, 0.5])
 
@@ -135,10 +136,8 @@ def test_what_it_cannot_do_is_said():
             method([0.4, 0.4, 0.5])
 
 
-def test_a_sliver_of_support_is_left_to_the_contour():
-    alpha, point = np.array([46, 2.5, 19, 61, 4.5, 0, 100, 100]), np.array([1e-9, 0.7, 0.7])
-    d = MultivariateBeta(alpha)
-    assert _core.convolved_logpdf(d._table, point)[1] & _core.OUT_OF_RANGE
-    raised = [MultivariateBeta(row).logpdf(point) for row in alpha + np.eye(8)[alpha > 0]]
-    found = np.logaddexp.reduce(raised + np.log(alpha[alpha > 0] / alpha.sum()))
-    assert d.logpdf(point) == pytest.approx(found, abs=1e-6)
+def test_a_sliver_of_support_is_not_trusted():
+    with pytest.warns(AccuracyWarning):
+        MultivariateBeta([46, 2.5, 19, 61, 4.5, 0, 100, 100]).logpdf([1e-9, 0.7, 0.7])
+    table, point = np.array([5.9, 0, 0, 5.1, 13.9, 8.4, 3.3, 10.9]), np.array([[1e-12, 0.43, 0.43]])
+    assert _trivariate.by_contour(table, point)[0, 1] > 1e-4
