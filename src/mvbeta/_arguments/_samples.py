@@ -176,6 +176,12 @@ def counted_rows(values: Array, weights: Array | None) -> tuple[Array, Array, fl
     return values[given > 0], given[given > 0] / scale, scale
 
 
+def distinct_rows(rows: Array, counts: Array) -> tuple[Array, Array]:
+    """Each row once, with the sum of its counts."""
+    rows, group = np.unique(rows, axis=0, return_inverse=True)
+    return rows, np.bincount(group.ravel(), counts).astype(np.float64)
+
+
 def sample_moments(sample: Array, weights: Array | None = None) -> tuple[Array, Array]:
     """The mean and the covariance, which divides by N as in the paper."""
     shares = np.full(len(sample), 1 / len(sample)) if weights is None else weights / weights.sum()

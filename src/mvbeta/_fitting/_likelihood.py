@@ -71,8 +71,7 @@ class Likelihood:
         if widths is None:
             self._use(Points.of(*map(Share.of, np.ascontiguousarray(self.rows.T))))
             return
-        self.rows, group = np.unique(self.rows, axis=0, return_inverse=True)
-        self.counts = np.bincount(group.ravel(), self.counts).astype(np.float64)
+        self.rows, self.counts = _samples.distinct_rows(self.rows, self.counts)
         below, above = np.minimum(self.rows, widths / 2), np.minimum(1 - self.rows, widths / 2)
         self.low, self.width = self.rows - below, below + above
         self._lines, self._boxes = (

@@ -8,7 +8,6 @@ import numpy as np
 from mvbeta._arguments import _values
 from mvbeta._distribution import Distribution, Range, Topic
 from mvbeta._fitting._likelihood import Likelihood
-from mvbeta._given import limit_from_inside
 from mvbeta._numerics import DIFFERENCE, Beta, Optimum, Points, Quantiles, Share
 from mvbeta._sections import PairSection
 from mvbeta._types import Array, Traits
@@ -142,9 +141,6 @@ class _Whole(_Part):
     def log_density(self, given: Share, y: Share) -> Array:
         logs = self._beta.logpdf(self._variate(given, y)) + given.logit - 2 * np.log(y.value)
         return np.where((Points.of(y, given).difference < 0) | (given.value == 0), -np.inf, logs)
-
-    def log_density_at_end(self, given: Share, y: Share) -> Array:
-        return limit_from_inside(lambda near: self.log_density(given, near), y)
 
     def logit_at(self, given: Share, score: Array) -> Array:
         return np.asarray(given.logit + np.logaddexp(0, -self._quantiles.log_odds(-score)))

@@ -148,8 +148,7 @@ def fit(rows: Array, counts: Array, widths: Array | None) -> Optimum:
     a, b = np.transpose(list(map(Beta.from_moments, mean, np.diag(cov))))
     shared = np.exp(np.log(b).mean())
     start = np.array([shared, *a, *b / shared])
-    rows, group = np.unique(rows, axis=0, return_inverse=True)
-    counts = np.bincount(group.ravel(), counts).astype(float)
+    rows, counts = _samples.distinct_rows(rows, counts)
     sides = np.clip(
         rows[..., None] + np.outer(0 * mean if widths is None else widths, [-0.5, 0.5]), 0, 1
     )

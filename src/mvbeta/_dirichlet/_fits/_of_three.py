@@ -148,8 +148,7 @@ def fit(rows: Array, counts: Array, widths: Array | None) -> Optimum:
     """The weights of greatest likelihood, indexed by their cells' bits."""
     _samples.require_untied(rows, widths)
     table = _start(rows, counts)
-    rows, group = np.unique(rows, axis=0, return_inverse=True)
-    counts = np.bincount(group.ravel(), counts).astype(float)
+    rows, counts = _samples.distinct_rows(rows, counts)
     centres = rows
     if widths is not None:
         sides = np.clip(rows[..., None] + np.outer(widths, [-0.5, 0.5]), 0, 1)
