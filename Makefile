@@ -35,7 +35,7 @@ cross: $(VENV)/with-cross
 
 # ONLY picks some of the wheels, as in `make wheels ONLY="win aarch64"`.
 wheels: $(VENV)/with-wheels
-	$(BIN)/python tests/wheels/main.py $(ONLY)
+	PYTHONPATH=.ci $(BIN)/python tests/wheels/main.py $(ONLY)
 
 manual: $(VENV)/with-manual
 	rm -rf build/api build/manual

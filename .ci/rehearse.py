@@ -31,6 +31,17 @@ def setting(name: str) -> Any:
         return tomllib.load(file)["tool"]["cibuildwheel"][name]
 
 
+def copy_sources(folder: Path) -> None:
+    """Put in a folder all of the project that a wheel's tests can see."""
+    for name in setting("test-sources"):
+        source, copy = PROJECT / name, folder / name
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        if source.is_dir():
+            shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copy(source, copy)
+
+
 def install(environment: Path, wheel: Path) -> int:
     """Start from nothing, so that a package dropped from the extras does not linger."""
     venv.create(environment, clear=True, symlinks=True)
@@ -59,13 +70,7 @@ def test_share(environment: Path, share: int, skipped: Path) -> int:
     }
     command = [*shlex.split(setting("test-command")), "-p", "rehearse"]
     with tempfile.TemporaryDirectory() as folder:
-        for name in setting("test-sources"):
-            source, copy = PROJECT / name, Path(folder, name)
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            if source.is_dir():
-                shutil.copytree(source, copy, ignore=shutil.ignore_patterns("__pycache__"))
-            else:
-                shutil.copy(source, copy)
+        copy_sources(Path(folder))
         return subprocess.call(command, cwd=folder, env=variables)
 
 

@@ -1,12 +1,11 @@
 """Running a wheel: the demo and the tests, among copies of what cibuildwheel gives them."""
 
 import re
-import shutil
 import tempfile
-import tomllib
 from pathlib import Path
 
 from pythons import python_for
+from rehearse import copy_sources
 from targets import (
     FREE_THREADED,
     LINUX,
@@ -14,7 +13,6 @@ from targets import (
     MUSL,
     NEWEST,
     OLDEST,
-    PROJECT,
     WINDOWS,
     Target,
     install,
@@ -34,15 +32,6 @@ VERSIONS = {
 }
 
 
-def _copy_sources(folder: Path) -> None:
-    settings = tomllib.loads((PROJECT / "pyproject.toml").read_text(encoding="utf-8"))
-    for name in settings["tool"]["cibuildwheel"]["test-sources"]:
-        if (PROJECT / name).is_dir():
-            shutil.copytree(PROJECT / name, folder / name)
-        else:
-            shutil.copy(PROJECT / name, folder)
-
-
 def trial(wheel: Path, target: Target, version: str) -> str:
     """What ran, in a phrase. It raises if anything fails."""
     python = python_for(target.platform, version)
@@ -52,7 +41,7 @@ def trial(wheel: Path, target: Target, version: str) -> str:
     emulated = target.platform == LINUX_ARM
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _copy_sources(folder)
+        copy_sources(folder)
         simd = python.run("-c", "import mvbeta; print(mvbeta.simd_info().active)", cwd=folder)
         if not emulated:
             python.run("examples/demo.py", cwd=folder)

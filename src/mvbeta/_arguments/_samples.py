@@ -1,6 +1,8 @@
 """Checking samples of proportions and their weights, with messages that say what to mend."""
 
-from typing import Any, NamedTuple, cast
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +12,8 @@ from mvbeta._arguments._tables import Table
 from mvbeta._types import Array, Names
 
 
-class Sample(NamedTuple):
+@dataclass(frozen=True)
+class Sample:
     """Checked rows of proportions, and what came with them."""
 
     values: Array
@@ -19,12 +22,12 @@ class Sample(NamedTuple):
     epsilon: float  # the spacing at 1 of the coarsest numbers in which they came
     omitted: int  # rows with gaps
 
-    @property
+    @cached_property
     def used(self) -> Array:
         """The rows that have a positive weight."""
         return self.values if self.weights is None else self.values[self.weights > 0]
 
-    @property
+    @cached_property
     def used_weights(self) -> Array:
         """The weights of the `used` rows, which are ones if none were given."""
         return np.ones(len(self.values)) if self.weights is None else self.weights[self.weights > 0]

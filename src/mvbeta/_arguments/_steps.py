@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from mvbeta._arguments._values import even_picks
 from mvbeta._types import Array, Mask
 
 FINEST, COARSEST = 1e-10, 0.5  # steps
@@ -235,8 +236,7 @@ def _rounded_further(tally: Tally, grid: Grid, epsilon: float) -> int | None:
 
     # One tall peak is no sign of a grid, so the commonest value counts as the next one does.
     rows = np.minimum(inner.rows, np.sort(inner.rows)[-2])
-    places = (np.arange(_MIXED_SAMPLE) + 0.5) * rows.sum() / _MIXED_SAMPLE
-    sample = inner.values[np.searchsorted(np.cumsum(rows), places)]
+    sample = inner.values[even_picks(rows, _MIXED_SAMPLE)]
     shares = _on_grid(sample, candidates, epsilon).mean(axis=1)
     surprise = scipy.special.rel_entr(shares, due) + scipy.special.rel_entr(1 - shares, 1 - due)
     best = int(np.where(shares > due, surprise, 0).argmax())

@@ -81,6 +81,12 @@ def unique_rows(rows: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
     return distinct, places
 
 
+def even_picks(weights: Array, count: int) -> Indices:
+    """Indices of `count` entries, in order and with repeats, that are spread as the weights are."""
+    places = (np.arange(count) + 0.5) * weights.sum() / count
+    return np.asarray(np.searchsorted(np.cumsum(weights), places))
+
+
 def as_number(value: ArrayLike, name: str) -> float:
     """One real number."""
     array = as_numbers(value, name)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _samples
+from mvbeta._arguments._values import even_picks
 from mvbeta._errors import warn
 from mvbeta._fitting._rows import Rows
 from mvbeta._numerics import (
@@ -92,8 +93,7 @@ class Likelihood:
         """Counts on at most a few hundred of the rows, which are spread as all of them are."""
         if len(self.counts) <= _SKETCHED:
             return self.counts
-        places = (np.arange(_SKETCHED) + 0.5) * self.counts.sum() / _SKETCHED
-        picks = np.searchsorted(np.cumsum(self.counts), places)
+        picks = even_picks(self.counts, _SKETCHED)
         return np.bincount(picks, minlength=len(self.counts)).astype(np.float64)
 
     def starting_betas(self) -> tuple[Beta, Beta, float]:

@@ -5,8 +5,9 @@ import math
 import numpy as np
 import scipy
 
-from mvbeta._arguments._samples import sample_moments
+from mvbeta._arguments._samples import Sample, sample_moments
 from mvbeta._arguments._steps import FINEST, Tally
+from mvbeta._errors import warn
 from mvbeta._numerics import Beta
 from mvbeta._types import Array, Mask
 
@@ -20,6 +21,8 @@ _SMOOTH = 1 / 3  # in standard deviations: with a longer step, neighbours may we
 # the column's other values would come as near with less than this chance.
 _LARGEST_STAND_IN, _FAR_NEARER, _STAND_IN_CHANCE = 0.01, 10, 1e-3
 _EPSILONS = 2.0**-23, 2.0**-24
+
+_LAST_DOUBLES = 2.0**-1022, 1 - 2.0**-53  # where a sampler puts what would round to 0 or 1
 
 
 def chance_so_near(gaps: Array, rows: Array, reach: float, count: float) -> float:
@@ -62,3 +65,13 @@ def is_stand_in(tally: Tally, end: int) -> bool:
     return any(abs(gap - one) <= noise for one in usual) and (
         chance_so_near(gaps, rows, gap, rows[0]) < _STAND_IN_CHANCE
     )
+
+
+def warn_of_last_doubles(sample: Sample) -> None:
+    """For an exact fit: draws that a sampler kept from being 0 or 1 are not where they fell."""
+    piled = np.isin(sample.used, _LAST_DOUBLES).sum(axis=0)
+    if piled.max() > 1:
+        warn(
+            f"{sample.column(int(piled.argmax()))} has {piled.max()} values as near to 0 or 1 as a "
+            f"double can be, which biases an exact likelihood; pass resolution={FINEST:g}"
+        )

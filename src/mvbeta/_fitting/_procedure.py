@@ -15,6 +15,7 @@ from mvbeta._fitting import _reading, _rounding
 from mvbeta._fitting._likelihood import findings
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._misfits import heaps
+from mvbeta._fitting._piles import warn_of_last_doubles
 from mvbeta._fitting._rounding import Rounding
 from mvbeta._fitting._rows import Rows
 from mvbeta._numerics import Optimum, Progress, counted
@@ -23,7 +24,6 @@ from mvbeta._types import Array, Model
 _NEGLIGIBLE = 0.1  # standard errors: if boxes move no estimate so far, the exact fit stands
 _SURELY_NEGLIGIBLE = 0.05  # for `_rough_shift`, which may fall short of the true shift
 _FINE = 1e-4  # of the spread and of the distance to an end; a step's effect is about its square
-_PILES = 2.0**-1022, 1 - 2.0**-53  # where a sampler puts what would round to 0 or 1
 
 
 class Fitter(NamedTuple):
@@ -109,15 +109,6 @@ def _differ(exact: Attempt, boxed: Attempt) -> bool:
     return bool((abs(first.params - second.params) > _NEGLIGIBLE * stderr).any())
 
 
-def _warn_of_piles(sample: Sample) -> None:
-    piled = np.isin(sample.used, _PILES).sum(axis=0)
-    if piled.max() > 1:
-        warn(
-            f"{sample.column(int(piled.argmax()))} has {piled.max()} values as near to 0 or 1 as a "
-            f"double can be, which biases an exact likelihood; pass resolution={FINEST:g}"
-        )
-
-
 def _exact_by_request(fitter: Fitter, sample: Sample) -> Attempt:
     if obstacle := _rounding.obstacle(sample, fitter.lines):
         message = (
@@ -128,38 +119,42 @@ def _exact_by_request(fitter: Fitter, sample: Sample) -> Attempt:
     return _attempt(fitter, sample, Rounding(sample.used))
 
 
+def _exact_if_as_good(
+    fitters: Sequence[Fitter],
+    sample: Sample,
+    rounding: Rounding,
+    boxed: Callable[[Fitter], Attempt],
+) -> list[Attempt] | None:
+    """The exact fits, or None as soon as the boxes are seen to move one of them."""
+    assert rounding.widths is not None
+    rows, weights = sample.used, sample.used_weights
+    scales = np.minimum(np.minimum(rows, 1 - rows), rows.std(axis=0))
+    too_fine_to_matter = (rounding.widths <= np.maximum(_FINE * scales, FINEST)).all()
+    attempts = []
+    for fitter in _in_turn(fitters):
+        exact = _attempt(fitter, sample, Rounding(rows, doubts=rounding.doubts))
+        surely_as_good = too_fine_to_matter or (
+            not exact.failed
+            and _rough_shift(exact.outcome.dist, rows, weights, rounding.widths)
+            < _SURELY_NEGLIGIBLE
+        )
+        if not surely_as_good and _differ(exact, boxed(fitter)):
+            return None
+        attempts.append(exact)
+    return attempts
+
+
 def _by_inference(fitters: Sequence[Fitter], sample: Sample) -> list[Attempt]:
     """By the boxes that the values show, unless exact fits are possible and as good."""
     lines = sorted({line for fitter in fitters for line in fitter.lines})
     rounding = _reading.inferred(sample, lines)
-    assert rounding.widths is not None
-    scales = np.minimum(np.minimum(sample.used, 1 - sample.used), sample.used.std(axis=0))
-    too_fine_to_matter = (rounding.widths <= np.maximum(_FINE * scales, FINEST)).all()
-
-    @cache
-    def boxed(fitter: Fitter) -> Attempt:
-        return _attempt(fitter, sample, rounding)
-
-    def boxes_matter(fitter: Fitter, exact: Attempt, widths: Array) -> bool:
-        if too_fine_to_matter:
-            return False
-        if not exact.failed:
-            shift = _rough_shift(exact.outcome.dist, sample.used, sample.used_weights, widths)
-            if shift < _SURELY_NEGLIGIBLE:
-                return False
-        return _differ(exact, boxed(fitter))
-
+    boxed = cache(lambda fitter: _attempt(fitter, sample, rounding))
     for doubt in rounding.doubts:
         warn(doubt)
     if not _rounding.obstacle(sample, lines):
-        unrounded, attempts = Rounding(sample.used, doubts=rounding.doubts), []
-        for fitter in _in_turn(fitters):
-            exact = _attempt(fitter, sample, unrounded)
-            if boxes_matter(fitter, exact, rounding.widths):
-                break
-            attempts.append(exact)
-        else:
-            _warn_of_piles(sample)
+        attempts = _exact_if_as_good(fitters, sample, rounding, boxed)
+        if attempts is not None:
+            warn_of_last_doubles(sample)
             return attempts
     for guess in rounding.guesses:
         warn(guess)
@@ -174,7 +169,7 @@ def fit_each(
         return _by_inference(fitters, sample)
     steps = _rounding.as_steps(resolution, sample)
     if not steps.any():
-        _warn_of_piles(sample)
+        warn_of_last_doubles(sample)
         return [_exact_by_request(fitter, sample) for fitter in _in_turn(fitters)]
     rounding = _rounding.given(sample, steps)
     return [_attempt(fitter, sample, rounding) for fitter in _in_turn(fitters)]

@@ -28,11 +28,7 @@ class _Column(NamedTuple):
     grid: _steps.Grid
     centres: Array
     steps: Array
-
-    @property
-    def piles(self) -> Mask:
-        """Weights are left out of this, since those of populations differ widely anyway."""
-        return _piles.piles(self.tally.values, np.bincount(self.place).astype(float), self.steps)
+    piles: Mask  # the values that far too many rows have
 
 
 class _Reader:
@@ -65,7 +61,10 @@ class _Reader:
             distinct_rows = np.bincount(place, self._share_of_copies).round().astype(float)
         tally = _steps.Tally(values, np.bincount(place, self.repeats).astype(float), distinct_rows)
         grid = _steps.grid_of(tally, self.sample.epsilon)
-        return _Column(tally, place, grid, *_steps.steps_of(tally, grid, self.sample.epsilon))
+        centres, steps = _steps.steps_of(tally, grid, self.sample.epsilon)
+        # Weights are left out of this, since those of populations differ widely anyway.
+        piles = _piles.piles(values, np.bincount(place).astype(float), steps)
+        return _Column(tally, place, grid, centres, steps, piles)
 
     def read_column(self, i: int) -> None:
         values = self.sample.used[:, i].copy()
@@ -93,7 +92,7 @@ class _Reader:
         return bool(column.piles[-end]) or _piles.is_stand_in(column.tally, end)
 
     def _describe(self, i: int, column: _Column) -> None:
-        (tally, _, grid, _, steps), name = column, self.sample.column(i)
+        tally, grid, steps, name = column.tally, column.grid, column.steps, self.sample.column(i)
         if steps.min() < steps.max():
             kinds = ", ".join(
                 f"{tally.rows[steps == step].sum():.12g} to {step:.6g}"
@@ -113,8 +112,8 @@ class _Reader:
                 f"lie on no grid coarser than {grid.step:.6g}, so the fit takes them to be that "
                 "precise. If they stand for classes, pass the usual width of those as resolution"
             )
-        elif (piles := column.piles).any():
-            largest = int(np.where(piles, tally.rows, 0).argmax())
+        elif column.piles.any():
+            largest = int(np.where(column.piles, tally.rows, 0).argmax())
             self.doubts.append(
                 f"{name} has a heap at {tally.values[largest]:.6g}: {tally.rows[largest]:.12g} of "
                 f"{total} values are exactly that, and the fit takes them as measured. If they "

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from mvbeta._arguments._values import even_picks
 from mvbeta._numerics._running._progress import tick
 from mvbeta._numerics._underflow import log_sum
 from mvbeta._types import Array
@@ -88,7 +89,7 @@ def _flattened(points: Array, log_weights: Array) -> Weighted:
 def _first_mixture(sample: Weighted, overall_cov: Array) -> _Mixture:
     """Equal components, halfway from the mean to points that are picked evenly by weight."""
     count = int(np.clip(sample.size // _POINTS_A_COMPONENT, 1, _MOST_COMPONENTS))
-    picks = np.searchsorted(np.cumsum(sample.weights), (np.arange(count) + 0.5) / count)
+    picks = even_picks(sample.weights, count)
     centres = (sample.points[picks] + sample.weights @ sample.points) / 2
     scales = np.tile(np.linalg.cholesky(overall_cov), (count, 1, 1))
     return _Mixture(np.full(count, 1 / count), centres, scales)
