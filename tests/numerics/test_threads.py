@@ -1,6 +1,7 @@
 """Long steps that run aside, and the sorting of rows in short ones."""
 
 import _thread
+import signal
 import threading
 
 import numpy as np
@@ -23,8 +24,13 @@ def test_ctrl_c_is_heard_while_a_long_step_runs():
         heard.wait(30)
         ended.set()
 
-    with pytest.raises(KeyboardInterrupt):
-        interruptible(step)(LARGE)
+    # A shell starts its background jobs with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            interruptible(step)(LARGE)
+    finally:
+        signal.signal(signal.SIGINT, before)
     assert not ended.is_set()
     heard.set()
     assert ended.wait(30)
