@@ -1,4 +1,4 @@
-/* The trivariate density where the contour integral of trivariate.c is too slow to converge.
+/* The trivariate density where neither trivariate.c nor antipodes.c can assure it.
  *
  * Given Z = z, (X, Y) is z V1 + (1 - z) V0 with independent bivariate betas V1 and V0, which have
  * the weights of the two faces z = 1 and z = 0 of the cube. So
@@ -21,12 +21,15 @@
 #include "numerics/quadrature.h"
 #include "trivariate/polygons.h"
 
-#define TOLERANCE 2e-9  /* relative */
-#define ROUGH 1e-3      /* the tolerance of a first pass */
-#define UNDERFLOW 745.0 /* beyond this, the error that counts is relative to the log density */
-#define LEAST_POWER 0.6 /* the stated range; from 0.5 down, coinciding diagonals diverge */
-#define UNIT 0x1p500    /* the cube's side, so that no length underflows */
+#define TOLERANCE 2e-9   /* relative */
+#define ROUGH 1e-3       /* the tolerance of a first pass */
+#define UNDERFLOW 745.0  /* beyond this, the error that counts is relative to the log density */
+#define LEAST_POWER 0.6  /* the stated range; from 0.5 down, coinciding diagonals diverge */
+#define UNIT 0x1p500     /* the cube's side, so that no length underflows */
+#define WIDEST_BEND 1e-3 /* as a share of an integral's range: wider ones are resolved unaided */
 #define MOST_PIECES (16 * (MVB_SIDES - 1)) /* pairs of triangles, times the slices of each */
+
+enum { OUTER, INNER }; /* the integrals along A and along B */
 
 typedef struct {
     mvb_trapezoid shape; /* its sides are w, p and q of V1, then those of V0 */
@@ -40,6 +43,7 @@ typedef struct {
     double goal, tolerance; /* in the end, and for the present pass */
     double log_floor, budget;
     const piece *at;             /* where the two integrals are now: the piece, */
+    double knee[2][2];           /* the knees of its outer integral and of its inner ones, */
     double height[MVB_SIDES][2]; /* and its sides' heights at the ends of a line along B */
 } convolution;
 
@@ -127,14 +131,36 @@ static mvb_status log_product(const convolution *c, int n, const double *t, cons
     return status;
 }
 
+static void lower_knee(double *knee, double height, double range) {
+    if (height > 0 && height < WIDEST_BEND * range)
+        *knee = fmin(*knee, log(height) - log(range));
+}
+
+/* Moves to a piece. A side that just misses one of its corners bends the integrand there, between
+ * nodes so sparse that the estimate of the error would overlook it. */
+static void choose_piece(convolution *c, const piece *chosen) {
+    const mvb_trapezoid *shape = &chosen->shape;
+    double longest = fmax(shape->length[0], shape->length[1]);
+    c->at = chosen;
+    for (int end = 0; end < 2; end++)
+        c->knee[OUTER][end] = c->knee[INNER][end] = 0;
+    for (int i = 0; i < MVB_SIDES; i++)
+        for (int right = 0; right < 2; right++)
+            for (int top = 0; top < 2; top++) {
+                lower_knee(&c->knee[OUTER][right], shape->height[i][right][top], shape->width);
+                lower_knee(&c->knee[INNER][top], shape->height[i][right][top], longest);
+            }
+}
+
 static mvb_status integrate(convolution *c, mvb_status (*integrand)(void *, mvb_nodes *),
-                            double log_floor, mvb_integral *total) {
-    mvb_rule rule = {.integrand = integrand,
-                     .context = c,
-                     .end = {{.power = c->power}, {.power = c->power}},
-                     .tolerance = c->tolerance,
-                     .log_floor = log_floor,
-                     .budget = &c->budget};
+                            const double knee[2], double log_floor, mvb_integral *total) {
+    mvb_rule rule = {
+        .integrand = integrand,
+        .context = c,
+        .end = {{.knee = knee[0], .power = c->power}, {.knee = knee[1], .power = c->power}},
+        .tolerance = c->tolerance,
+        .log_floor = log_floor,
+        .budget = &c->budget};
     return mvb_integrate(&rule, total);
 }
 
@@ -153,7 +179,7 @@ static mvb_status outer(void *context, mvb_nodes *nodes) {
         double log_weight =
             choose_line(c, nodes->t[k], nodes->u[k]) + nodes->log_t[k] + nodes->log_u[k];
         if (log_weight > -INFINITY)
-            status |= integrate(c, inner, c->log_floor - log_weight, &line);
+            status |= integrate(c, inner, c->knee[INNER], c->log_floor - log_weight, &line);
         mvb_set_node(nodes, k, &line, /* factors */ 0, log_weight);
     }
     return status;
@@ -164,9 +190,9 @@ static mvb_status over_pieces(convolution *c, const piece *pieces, int count, do
     mvb_integral total = MVB_EMPTY_INTEGRAL;
     mvb_status status = MVB_OK;
     for (int i = 0; i < count; i++) {
-        c->at = pieces + i;
+        choose_piece(c, pieces + i);
         c->log_floor = fmax(log_floor, total.log_value);
-        status |= integrate(c, outer, c->log_floor, &total);
+        status |= integrate(c, outer, c->knee[OUTER], c->log_floor, &total);
     }
     *log_value = c->budget < 0 ? NAN : total.log_value;
     return status;
