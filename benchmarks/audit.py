@@ -47,7 +47,7 @@ The table uses these terms.
   points of one call lie close together. A **tabulated** distribution builds its tiles once and
   keeps them.
 - **A box** is a rectangle of values, such as all those that round to one row of data.
-- **The contour integral** and **the convolution** are the two
+- **The contour integral**, **the integral over antipodes** and **the convolution** are the
   [methods](method.md#three-and-more-variables) for the density of three variables.
 - **Hoeffding's integral** gives the covariance, as the integral of the joint cdf less the product
   of the marginal cdfs.

@@ -11,6 +11,8 @@ from scipy import stats
 from mvbeta import MultivariateBeta, _core
 
 RNG = np.random.default_rng(0)
+RANGES = (2, 30), (2, 5), (2, 2), (1, 5), (1.5, 1.5), (1, 1), (0.5, 1.5), (0.5, 0.5)  # of weights
+POINTS, FEW = 100, 8  # in one call, and for the convolution
 
 
 def _convolved(d: MultivariateBeta, points: np.ndarray) -> None:
@@ -21,31 +23,29 @@ def _convolved(d: MultivariateBeta, points: np.ndarray) -> None:
 def three() -> Iterator[str]:
     """The density, the cdf and the fit."""
     rows, many = [], RNG.random(10**6)
-    for low, high in ((2, 30), (2, 5), (2, 2), (1, 5), (1, 1)):
+    for low, high in RANGES:
         seconds = np.zeros(4)
         for _ in range(5):
             d = MultivariateBeta(np.exp(RNG.uniform(np.log(low), np.log(high), 8)))
-            points = d.rvs(40, RNG)
+            points = d.rvs(POINTS, RNG)
             calls = (
                 partial(d.pdf, points),
-                partial(_convolved, d, points[:8]),
-                partial(d.cdf, points),
+                partial(_convolved, d, points[:FEW]),
+                partial(d.cdf, points if low >= 1 else points[:0]),
             )
-            seconds += (
-                np.divide(
-                    race(*calls, partial(stats.beta.pdf, many, 8, 6), rounds=2), [40, 8, 40, 10**6]
-                )
-                / 5
-            )
+            times = race(*calls, partial(stats.beta.pdf, many, 8, 6), rounds=2)
+            seconds += np.divide(times, [POINTS, FEW, POINTS, len(many)]) / 5
         pdf, convolved, cdf, beta = seconds
-        (fit,) = race(partial(d.fit, d.rvs(300, RNG), "mle"), rounds=1)
         cells = (
             f"{pdf * 1e3:.2f}",
             f"{convolved / pdf:.1f}",
             f"{pdf / beta:,.0f}",
-            f"{cdf * 1e3:.2f}",
         )
-        rows.append([f"{low} to {high}" if low < high else f"all {low}", *cells, f"{fit:.1f}"])
+        others = ["", ""]
+        if low >= 1:
+            (fit,) = race(partial(d.fit, d.rvs(300, RNG), "mle"), rounds=1)
+            others = [f"{cdf * 1e3:.2f}", f"{fit:.1f}"]
+        rows.append([f"{low} to {high}" if low < high else f"all {low}", *cells, *others])
     counties = np.loadtxt(
         ROOT / "examples/data/midwest.csv", delimiter=",", skiprows=1, usecols=(2, 3, 4)
     )
@@ -53,8 +53,10 @@ def three() -> Iterator[str]:
     yield "## Three and more variables"
     yield (
         "The table is for `MultivariateBeta` with k = 3, and gives the time of one point drawn "
-        "from the distribution. [The convolution](method.md#the-convolution) is the slower of the "
-        "two methods for its density. The likelihood fit to three columns of the 437 counties "
+        f"from the distribution, in a call of {POINTS}. "
+        "[The convolution](method.md#the-convolution) is the slowest method for the density. The "
+        "stated range of `cdf` starts at weights of 1. "
+        "The likelihood fit to three columns of the 437 counties "
         f"takes {fit:.1f} s."
     )
     header = (

@@ -171,8 +171,8 @@ mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, m
  * failure gives NaN, and no status if a side, or the gap to a diagonal, is near rounding. */
 mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, double *out);
 
-/* trivariate/trivariate.c, convolution.c and segment.c: `table` has eight weights, indexed by their
- * bits. */
+/* trivariate/trivariate.c, antipodes.c, convolution.c and segment.c: `table` has eight weights,
+ * indexed by their bits. */
 
 /* At a point strictly inside the cube: the log density or NaN, and an estimate of the density's
  * relative error, which it tries to bring below `tolerance` with rules of at most so many `nodes`.
@@ -180,6 +180,15 @@ mvb_status mvb_boxes(const mvb_model *model, size_t n, const double *boxes, doub
  * log((M - 1)(M - 2)(M - 3)). */
 mvb_status mvb_contour_logpdf(const double table[8], const double point[3], double tolerance,
                               double nodes, int moments, double *out);
+/* For small weights: tables of 1.4 MB, which any number of threads may read. They are for weights
+ * that suit them only, and NULL if there is no memory. */
+typedef struct mvb_antipodes mvb_antipodes;
+int mvb_suits_antipodes(const double table[8]);
+mvb_antipodes *mvb_antipodes_new(const double table[8]);
+void mvb_antipodes_free(mvb_antipodes *model);
+/* The log density at any point, or NaN where this method cannot assure it. Returns MVB_OK or
+ * MVB_NO_MEMORY. */
+mvb_status mvb_antipodes_logpdf(const mvb_antipodes *model, const double point[3], double *out);
 /* The log density again. It allows one zero among the even entries and one among the odd ones. */
 mvb_status mvb_convolved_logpdf(const double table[8], const double point[3], double *out);
 /* The log of the mean of a Dirichlet density between two vectors of n <= MVB_SEGMENT_CELLS cells.

@@ -31,8 +31,7 @@ static int add_exactly(double *parts, int count, double term) {
     return kept + 1;
 }
 
-/* Right to rounding however its terms cancel, so that its sign is exact. */
-static double value_of(mvb_length length, const double terms[MVB_LENGTH_TERMS]) {
+double mvb_length_value(mvb_length length, const double terms[MVB_LENGTH_TERMS]) {
     double parts[MOST_PARTS], sum = 0;
     int count = 0;
     for (int i = 0; i < MVB_LENGTH_TERMS; i++)
@@ -43,9 +42,9 @@ static double value_of(mvb_length length, const double terms[MVB_LENGTH_TERMS]) 
     return sum;
 }
 
-static double difference(mvb_length first, mvb_length second,
-                         const double terms[MVB_LENGTH_TERMS]) {
-    return value_of(mvb_add_lengths(first, -1, second), terms);
+double mvb_length_difference(mvb_length first, mvb_length second,
+                             const double terms[MVB_LENGTH_TERMS]) {
+    return mvb_length_value(mvb_add_lengths(first, -1, second), terms);
 }
 
 static mvb_length height_at(const mvb_side *side, mvb_length a, mvb_length b) {
@@ -64,17 +63,17 @@ static int find_chord(const mvb_side *sides, const double *terms, mvb_length a, 
     for (const mvb_side *side = sides; side < sides + MVB_SIDES; side++) {
         mvb_length height = height_at(side, a, ZERO);
         if (side->b == 0) {
-            if (value_of(height, terms) < 0)
+            if (mvb_length_value(height, terms) < 0)
                 return 0;
             continue;
         }
         int top = side->b < 0;
         mvb_length bound = mvb_add_lengths(ZERO, -side->b, height);
-        if (!bounded[top] || side->b * difference(bound, out->b[top], terms) > 0)
+        if (!bounded[top] || side->b * mvb_length_difference(bound, out->b[top], terms) > 0)
             out->b[top] = bound;
         bounded[top] = 1;
     }
-    return difference(out->b[1], out->b[0], terms) >= 0;
+    return mvb_length_difference(out->b[1], out->b[0], terms) >= 0;
 }
 
 /* Returns whether two sides cross at a vertex of the polygon, and if so the chord through it. */
@@ -88,16 +87,16 @@ static int find_vertex(const mvb_side *sides, const double *terms, int i, int j,
     mvb_length b = mvb_add_lengths(ZERO, second->a / determinant, first->constant);
     a = mvb_add_lengths(a, first->b / determinant, second->constant);
     b = mvb_add_lengths(b, -first->a / determinant, second->constant);
-    return find_chord(sides, terms, a, out) && difference(b, out->b[0], terms) >= 0 &&
-           difference(out->b[1], b, terms) >= 0;
+    return find_chord(sides, terms, a, out) && mvb_length_difference(b, out->b[0], terms) >= 0 &&
+           mvb_length_difference(out->b[1], b, terms) >= 0;
 }
 
 /* Keeps the chords distinct and in order of A. Returns their new number. */
 static int insert(chord *chords, int count, chord added, const double *terms) {
     int place = 0;
-    while (place < count && difference(chords[place].a, added.a, terms) < 0)
+    while (place < count && mvb_length_difference(chords[place].a, added.a, terms) < 0)
         place++;
-    if (place < count && difference(chords[place].a, added.a, terms) == 0)
+    if (place < count && mvb_length_difference(chords[place].a, added.a, terms) == 0)
         return count;
     for (int i = count; i > place; i--)
         chords[i] = chords[i - 1];
@@ -106,14 +105,14 @@ static int insert(chord *chords, int count, chord added, const double *terms) {
 }
 
 static mvb_trapezoid between(const mvb_side *sides, const double *terms, const chord ends[2]) {
-    mvb_trapezoid out = {.width = difference(ends[1].a, ends[0].a, terms)};
+    mvb_trapezoid out = {.width = mvb_length_difference(ends[1].a, ends[0].a, terms)};
     for (int right = 0; right < 2; right++) {
         const chord *end = ends + right;
-        out.length[right] = difference(end->b[1], end->b[0], terms);
+        out.length[right] = mvb_length_difference(end->b[1], end->b[0], terms);
         for (int i = 0; i < MVB_SIDES; i++)
             for (int top = 0; top < 2; top++)
                 out.height[i][right][top] =
-                    value_of(height_at(sides + i, end->a, end->b[top]), terms);
+                    mvb_length_value(height_at(sides + i, end->a, end->b[top]), terms);
     }
     return out;
 }

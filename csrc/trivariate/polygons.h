@@ -1,4 +1,4 @@
-/* The plane geometry of convolution.c, in exact arithmetic.
+/* The plane geometry of convolution.c, in exact arithmetic. antipodes.c uses its lengths too.
  *
  * Every length there is a sum of small multiples of 1, x, y and z, and may be 1e-300 of its terms.
  * So lengths are kept as those multiples, and each is rounded once, when its value is needed. */
@@ -28,6 +28,12 @@ typedef struct {
 
 /* first + times * second */
 mvb_length mvb_add_lengths(mvb_length first, double times, mvb_length second);
+
+/* Right to rounding however its terms cancel, so that its sign is exact. */
+double mvb_length_value(mvb_length length, const double terms[MVB_LENGTH_TERMS]);
+/* The value of first - second. */
+double mvb_length_difference(mvb_length first, mvb_length second,
+                             const double terms[MVB_LENGTH_TERMS]);
 
 /* Slices a bounded polygon at its vertices, and returns the number of slices: fewer than MVB_SIDES,
  * and 0 if it has no area. Half of each term must be a double. */

@@ -1,13 +1,23 @@
 """The density, probabilities and fit of three variables, over their stated ranges."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from search import examples, independent, own, proportions, reflectable, weights, within
+from search import (
+    examples,
+    independent,
+    log_uniform,
+    own,
+    proportions,
+    reflectable,
+    weights,
+    within,
+)
 from spline_truth import spline_logpdf
 
-from mvbeta import MultivariateBeta
+from mvbeta import MultivariateBeta, _core
 from mvbeta._dirichlet import _trivariate
 from mvbeta._dirichlet._fits import _of_three
 from mvbeta._numerics import climb
@@ -130,6 +140,111 @@ def test_the_contour_with_small_weights_beside_large(table, seed):
         relative(found, base),
         RELATIVE,
     )
+
+
+def small_weights(data, zeros):
+    """Weights for the integral over antipodes, of which one may take its total to the limit."""
+    highest = data.draw(st.sampled_from([0.7, 1.5, 4]))
+    table = data.draw(weights(0.6 if zeros else 0.5, highest, [zeros], 8))
+    if data.draw(st.integers(0, 3)) == 0:
+        table[table.argmax()] += max(19.99 - table.sum(), 0)
+    assume(_core.suits_antipodes(table))
+    return table
+
+
+def beside_the_planes(data):
+    """A point that may be on or beside some planes through three corners of the cube."""
+    point = np.array([data.draw(proportions()) for _ in range(3)])
+    for _ in range(data.draw(st.integers(0, 2))):
+        moved, *others = data.draw(st.permutations(range(3)))
+        y, z = point[others]
+        plane = data.draw(st.sampled_from([y, 1 - y, y + z, y - z, 1 - y - z, y + z - 1]))
+        x = plane + data.draw(st.sampled_from([-1, 0, 1])) * data.draw(log_uniform(1e-16, 1e-2))
+        if 0 < x < 1:
+            point[moved] = x
+    return point
+
+
+def by_antipodes(table, point):
+    """It declines only where the density is infinite, which takes a weight of 0."""
+    (found,) = _trivariate._assured_by_antipodes(table, point[None], workers=1)
+    assume(table.all() or not np.isnan(found))
+    return found
+
+
+def within_antipodes(reference, found, truth, limit=RELATIVE / 100):
+    within("trivariate pdf over antipodes, relative", reference, relative(found, truth), limit)
+
+
+@examples(30)
+@given(st.data())
+def test_antipodes_against_exact_arithmetic(data):
+    table = np.round(small_weights(data, data.draw(st.integers(0, 3))) + 0.01)
+    point = beside_the_planes(data)
+    assume(_core.suits_antipodes(table))
+    truth = spline_logpdf(table, point)
+    assume(truth is not None)
+    found = by_antipodes(table, point)
+    within_antipodes(independent("a spline in exact arithmetic"), found, truth)
+
+
+@examples(15)
+@given(st.data())
+def test_antipodes_against_an_integral_over_five_cells(data):
+    """With the cells 000, 100, 010, 001 and 111, the share t of the last fixes the others."""
+    alpha = data.draw(weights(0.6, 4, [0], 5))
+    point = beside_the_planes(data)
+    with mp.workdps(400):  # the ends of the integral are exact
+        x = [mp.mpf(value) for value in point]
+        low, high = max(0, (sum(x) - 1) / 2), min(x)
+        ends = [[1 - sum(x) + 2 * t, x[0] - t, x[1] - t, x[2] - t, t] for t in (low, high)]
+        width = high - low
+    assume(width > 0)
+
+    def from_an_end(near, far):
+        def dirichlet(log_share):
+            share = mp.exp(log_share)
+            cells = [
+                (1 - share) * one + share * other for one, other in zip(near, far, strict=True)
+            ]
+            powers = (cell ** (a - 1) for cell, a in zip(cells, alpha, strict=True))
+            return share * mp.fprod(powers) / middle
+
+        return mp.quad(dirichlet, [-200, -100, -60, -40, -30, -20, -12, -6, -3, -mp.log(2)])
+
+    middle = mp.fprod(((u + v) / 2) ** (a - 1) for u, v, a in zip(*ends, alpha, strict=True))
+    integral = width * middle * (from_an_end(*ends) + from_an_end(*ends[::-1]))
+    truth = mp.log(integral * mp.gamma(alpha.sum()) / mp.fprod(map(mp.gamma, alpha)))
+    table = np.bincount([0, 4, 2, 1, 7], alpha)
+    found = by_antipodes(table, point)
+    within_antipodes(independent("one integral by mpmath"), found, float(truth))
+
+
+@examples(30)
+@given(st.data())
+def test_antipodes_by_raised_weights(data):
+    table, point = (
+        small_weights(data, data.draw(st.sampled_from([0, 0, 1, 2]))),
+        beside_the_planes(data),
+    )
+    cells = np.flatnonzero(table)
+    assume(table.sum() < 19)
+    parts = [by_antipodes(raised, point) for raised in table + np.eye(8)[cells]]
+    found = np.logaddexp.reduce(parts + np.log(table[cells] / table.sum()))
+    within_antipodes(own("raised weights"), found, by_antipodes(table, point))
+
+
+@examples(20)
+@given(st.data())
+def test_antipodes_against_the_convolution(data):
+    table, point = (
+        small_weights(data, data.draw(st.sampled_from([0, 0, 1, 2]))),
+        beside_the_planes(data),
+    )
+    found, cube = by_antipodes(table, point), table.reshape(2, 2, 2)
+    truth, status = _trivariate._convolved(cube, _trivariate._usable_axes(cube), point)
+    assume(not status)
+    within_antipodes(own("a convolution"), found, truth, RELATIVE)
 
 
 def for_probabilities(data):

@@ -69,6 +69,58 @@ def test_drawn_points_need_no_convolution(monkeypatch, log_uniform, rng):
         assert found.tolist() == d.logpdf(points, workers=2).tolist()
 
 
+@pytest.mark.parametrize(
+    "alpha", [[0.5] * 8, [1] * 8, [1.5] * 8, [0.6, 1.4, 0, 0.7, 1.2, 0.9, 1.1, 0.8]]
+)
+def test_small_weights_need_no_slow_method(monkeypatch, rng, alpha):
+    monkeypatch.delattr(_core, "convolved_logpdf")
+    monkeypatch.delattr(_core, "contour_logpdf")
+    d = MultivariateBeta(alpha)
+    points = d.rvs(70, rng)
+    assert np.isfinite(found := d.logpdf(points)).all()
+    assert found.tolist() == d.logpdf(points, workers=2).tolist()
+    assert found[0] == d.logpdf(points[0])
+
+
+@pytest.mark.parametrize("alpha", [[0.5] * 8, [0.6, 1.4, 0.5, 0.7, 1.2, 0.9, 1.1, 0.8]])
+def test_integrating_out_one_variable_at_small_weights(alpha):
+    d, x, y = MultivariateBeta(alpha), 0.3, 0.55
+    kinks = np.unique(np.round([0, 1, x, y, 1 - x, 1 - y, y - x, 1 - y + x, x + y, 1 - x - y], 12))
+    steps = np.arange(-12, 13) / 4  # the tanh-sinh rule, since the kinks are singular
+    shares = special.expit(np.pi * np.sinh(steps))
+    weights = np.pi * np.cosh(steps) * shares * (1 - shares) / 4
+    z = kinks[:-1, None] + np.diff(kinks)[:, None] * shares
+    values = d.pdf(np.stack(np.broadcast_arrays(x, y, z), axis=-1))
+    assert np.diff(kinks) @ values @ weights == pytest.approx(
+        d.marginal([0, 1]).pdf(x, y), rel=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "point"),
+    [
+        ([0.51, 0.56, 0.56, 0.52, 0.55, 0.53, 0.54, 0.55], [0.03695364, 8.56e-8, 0.12619899]),
+        ([0.92, 1.2, 0.95, 1.33, 1.18, 0.59, 3.08, 3.75], [0.04301373, 7.88e-8, 0.94385124]),
+        ([0.66, 0.52, 0.68, 0.69, 0.58, 0.61, 0.69, 0.64], [2.9e-8, 0.70686469, 0.47809195]),
+    ],
+)
+def test_the_convolution_beside_a_face(table, point):
+    found, status = _core.convolved_logpdf(np.array(table), np.array(point))
+    assert not status
+    assert found == pytest.approx(by_bits(table).logpdf(point), abs=1e-7)
+
+
+def test_antipodes_decline_what_they_cannot_assure():
+    for table in ([0.4] + [1] * 7, [0, 0.5] + [1] * 6, [0] + [1] * 6 + [0], [2.6] * 8):
+        with pytest.raises(ValueError, match="do not suit"):
+            _core.Antipodes(np.array(table, dtype=float))
+    # On the line x = y = z, three cells without antipodes vanish together, and this diverges.
+    table, out = np.array([1, 0.6, 0.6, 0, 0.6, 0, 0, 1]), np.zeros(3)
+    points = np.array([[0.3, 0.3, 0.3], [0, 0.2, 0.3], [1e-310, 0.2, 0.3]])
+    assert not _core.Antipodes(table).logpdf(points, out)
+    assert np.isnan(out).all()
+
+
 def test_probabilities_against_the_density():
     d, low, high = (
         MultivariateBeta([5, 3, 4, 6, 3, 7, 4, 5]),

@@ -182,6 +182,21 @@ static void check_integrals(void) {
     expect("moments, the paper's example", fabs(out[0] - 4.60153) + fabs(out[3] - 4.04846), 1e-5);
 }
 
+static void check_antipodes(void) {
+    double ones[8] = {1, 1, 1, 1, 1, 1, 1, 1}, mixed[8] = {0.6, 1.4, 0, 0.7, 3, 0.9, 1.1, 0.8};
+    double point[3] = {0.31, 0.56, 0.43}, found[2], convolved;
+    for (int i = 0; i < 2; i++) {
+        const double *table = i ? mixed : ones;
+        mvb_antipodes *model = mvb_suits_antipodes(table) ? mvb_antipodes_new(table) : NULL;
+        found[i] = NAN;
+        failures += !model || mvb_antipodes_logpdf(model, point, found + i);
+        mvb_antipodes_free(model);
+    }
+    failures += mvb_convolved_logpdf(mixed, point, &convolved);
+    expect("antipodes, a polytope's volume", fabs(exp(found[0]) - 5.92100), 1e-5);
+    expect("antipodes, the convolution", fabs(found[1] - convolved), 1e-8);
+}
+
 static void check_contours(void) {
     double table[8] = {6, 2, 3, 4, 5, 2.5, 7, 3}, point[3] = {0.31, 0.56, 0.43}, out[74],
            ends[2][2];
@@ -332,6 +347,7 @@ static void check_all(char **paths) {
     check_cdf(paths[1]);
     check_sampler();
     check_integrals();
+    check_antipodes();
     check_contours();
     check_copulas();
     check_studies();

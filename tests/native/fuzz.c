@@ -207,6 +207,19 @@ static void moments(void) {
         REQUIRE(mvb_fit_moments(target, alpha, &loss) || (are_weights(alpha, 4, 2) && loss >= 0));
 }
 
+/* Weights from 1/2 to 5/2 are made from the numbers, since few would suit as they come. */
+static void antipodes(void) {
+    double table[8], out;
+    for (int i = 0; i < 8; i++)
+        table[i] = v[4 + i] > 0 ? 0.5 + 2 / (1 + v[4 + i]) : v[4 + i];
+    if (!mvb_suits_antipodes(table))
+        return;
+    mvb_antipodes *model = mvb_antipodes_new(table);
+    REQUIRE(model && !mvb_antipodes_logpdf(model, v, &out));
+    REQUIRE(isnan(out) || (out < INFINITY && inside(v, 3)));
+    mvb_antipodes_free(model);
+}
+
 static void trivariate(int orthant) {
     double out[74];
     if (!are_weights(v + 4, 8, 3))
@@ -267,8 +280,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     int low = data[0] % 16, high = data[0] / 16;
     if (low < 10 && high < 14)
         bivariate(low % BIVARIATE_TARGETS);
-    else if (low < 7)
+    else if (low < 6)
         trivariate(/* orthant */ low % 2);
+    else if (low == 6)
+        antipodes();
     else if (low < 10)
         shared_factor();
     else if (low == 10)

@@ -95,6 +95,12 @@ cdef extern from "mvbeta.h" nogil:
     int mvb_cell_studies(const double *, int, size_t, const double *, double *, size_t, double *)
     int mvb_shared_factor(const double *, double, double, double, int, double *)
     int mvb_contour_logpdf(const double *, const double *, double, double, int, double *)
+    ctypedef struct mvb_antipodes:
+        pass
+    int mvb_suits_antipodes(const double *)
+    mvb_antipodes *mvb_antipodes_new(const double *)
+    void mvb_antipodes_free(mvb_antipodes *)
+    int mvb_antipodes_logpdf(const mvb_antipodes *, const double *, double *)
     int mvb_convolved_logpdf(const double *, const double *, double *)
     int mvb_along_segment(int, const double *, const double *, const double *, double *)
     int mvb_orthant(const double *, const double *, int, double *)

@@ -15,6 +15,37 @@ def contour_logpdf(
     return status
 
 
+def suits_antipodes(const double[::1] table):
+    """Whether `Antipodes` takes these weights."""
+    return bool(mvb_suits_antipodes(&table[0]))
+
+
+cdef class Antipodes:
+    """The tables of the density for small weights. Threads may share them."""
+
+    cdef mvb_antipodes *model
+
+    def __cinit__(self, const double[::1] table):
+        if not mvb_suits_antipodes(&table[0]):
+            raise ValueError("these weights do not suit the integral over antipodes")
+        with nogil:
+            self.model = mvb_antipodes_new(&table[0])
+        if self.model == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        mvb_antipodes_free(self.model)
+
+    def logpdf(self, const double[:, ::1] points, double[::1] out):
+        """Fill `out` with log densities, or NaN where they are not assured. Returns the status."""
+        cdef int status = MVB_OK
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(points.shape[0]):
+                status |= mvb_antipodes_logpdf(self.model, &points[i, 0], &out[i])
+        return status
+
+
 def convolved_logpdf(const double[::1] table, const double[::1] point):
     """The log density by convolution, and the status."""
     cdef double out

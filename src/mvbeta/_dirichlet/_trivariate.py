@@ -1,7 +1,8 @@
 """The deterministic density of three variables. docs/method.md derives its integrals.
 
-A contour integral serves most points. Where its error is too large, a convolution does, or with at
-most five cells a single integral. On the surface of the cube the density is a limit.
+A contour integral serves large weights, and an integral over antipodes small ones. Where neither is
+assured, a convolution serves, or with at most five cells a single integral. On the surface of the
+cube the density is a limit.
 
 A *table* is the eight weights, indexed by their cells' bits read as a binary number; a *cube* is
 the same with shape (2, 2, 2). Each cell is a corner of the unit cube, so the four cells that agree
@@ -10,6 +11,7 @@ in one bit lie on one *face* of it. A *status* holds the flags of `_core`, and i
 
 import itertools
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -27,6 +29,10 @@ _MOST_ERROR = 0.01  # a larger estimate says only that the integral has no digit
 _NODES = 2e5  # with so many, the contour integral is still faster than the convolution
 _NODES_AT_LAST_RESORT = 3e6  # for a point at which the convolution has failed too
 _UNDERFLOW = 745.0  # beyond this log density, the error that counts is relative to the log
+# Below either of these, the contour integral takes longer at one point than the integral over
+# antipodes does with the making of its tables.
+_SLOW_DECAY = 6.5  # the sum of the six least weights: the power as which the integrand falls
+_SMALL_TOTAL = 13.0  # the sum of all eight
 _PIECE = 32  # points between looks at Ctrl-C
 
 # Columns of the contour integral's rows. The moments are eight means and an 8 x 8 covariance.
@@ -69,6 +75,36 @@ def _is_assured(found: Array) -> Mask:
     """Which rows of the contour integral are accurate enough."""
     allowed = _TOLERANCE * np.fmax(1, abs(found[..., _LOG_DENSITY]) / _UNDERFLOW)
     return np.asarray(found[..., _ERROR] <= np.minimum(allowed, _MOST_ERROR))
+
+
+def _assured_by_contour(table: Array, points: Array, workers: int) -> Array:
+    """The log densities that the contour integral assures, and NaN for the others."""
+    found = by_contour(table, points, workers=workers)
+    return np.where(_is_assured(found), found[:, _LOG_DENSITY], np.nan)
+
+
+def _assured_by_antipodes(table: Array, points: Array, workers: int) -> Array:
+    """The log densities that the integral over antipodes assures, and NaN for the others."""
+    out = np.full(len(points), np.nan)
+    any_inside = ((points > 0) & (points < 1)).all(axis=1).any()
+    if not (any_inside and _core.suits_antipodes(table)):
+        return out
+    points, antipodes = np.ascontiguousarray(points), _core.Antipodes(table)
+
+    def task(first: int, last: int) -> int:
+        return antipodes.logpdf(points[first:last], out[first:last])
+
+    _core.report(run_pieces(task, len(out), _PIECE, workers), "")
+    return out
+
+
+def _quick_methods(table: Array) -> list[Callable[[Array, Array, int], Array]]:
+    """The methods that take many points at once, from the fastest."""
+    if np.count_nonzero(table) <= 4:  # these have a closed form
+        return []
+    if np.sort(table)[:6].sum() < _SLOW_DECAY or table.sum() < _SMALL_TOTAL:
+        return [_assured_by_antipodes, _assured_by_contour]
+    return [_assured_by_contour, _assured_by_antipodes]
 
 
 def _face(cube: Array, axis: int, bit: int) -> Array:
@@ -202,7 +238,7 @@ def _on_surface(cube: Array, point: Array) -> tuple[float, int]:
 
 
 def _at_hard_point(table: Array, axes: list[int], point: Array) -> tuple[float, int]:
-    """The log density and a status, at a point that the usual contour integral cannot serve."""
+    """The log density and a status, at a point that the quick methods cannot serve."""
     cube = table.reshape(2, 2, 2)
     with np.errstate(all="ignore"):
         if ((point == 0) | (point == 1)).any():
@@ -224,12 +260,11 @@ def logpdf(table: Array, points: Array, workers: int) -> tuple[Array, int]:
     """The log density at rows of points, for weights that have one, and a status."""
     out = np.where(np.isnan(points).any(axis=1), np.nan, -np.inf)
     pending = np.flatnonzero(((points >= 0) & (points <= 1)).all(axis=1))
-    if np.count_nonzero(table) > 4:  # four cells have a closed form
-        found = by_contour(table, points[pending], workers=workers)
-        out[pending] = found[:, _LOG_DENSITY]
-        pending = pending[~_is_assured(found)]
-    if not len(pending):
-        return out, 0
+    for method in _quick_methods(table):
+        out[pending] = method(table, points[pending], workers)
+        pending = pending[np.isnan(out[pending])]
+        if not len(pending):
+            return out, 0
     axes = _usable_axes(table.reshape(2, 2, 2))
 
     def task(index: int, _: int) -> int:
