@@ -75,7 +75,7 @@ def _grid(step: float) -> _Grid:
 
 def _terms_needed(rho: Array) -> int:
     """The number of terms after which the powers of every rho no longer count."""
-    largest = np.clip(abs(rho).max(), 1e-3, 0.99)  # so that its log is neither infinite nor 0
+    largest = min(max(abs(rho).max(), 1e-3), 0.99)  # so that its log is neither infinite nor 0
     return math.ceil(math.log(_SPENT_POWER) / math.log(largest))
 
 
