@@ -1,6 +1,6 @@
-/* The bivariate density at any point: closed forms where there are any, else the lattice if
- * there is one and it reaches the point, else the general kernel. In the letters of
- * kernels/triangles.h it is
+/* The bivariate density at any point. Each method takes the points that those before it leave: the
+ * series, the lattice if there is one, closed forms, and the general rule. In the letters of
+ * kernels/triangles.h the density is
  *
  *     w^(a + b - 1) / B(alpha) * the integral over 0 < t < 1 of
  *         t^(a - 1) (1 - t)^(b - 1) (p + w t)^(c - 1) (q + w (1 - t))^(e - 1). */
@@ -13,6 +13,7 @@
 #include "bivariate/conditional.h"
 #include "bivariate/lattice.h"
 #include "bivariate/model.h"
+#include "bivariate/series.h"
 #include "numerics/columns.h"
 
 #define MOMENT_ROW 21     /* the log density, 4 means and 16 covariances */
@@ -188,13 +189,6 @@ mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, 
     return missed ? mvb_evaluate_missed(model, missed, points, what, out) : MVB_OK;
 }
 
-static int fold_batch(size_t first, size_t n, mvb_column x, mvb_column y, mvb_point *points) {
-    int count = mvb_batch_size(n - first);
-    for (int k = 0; k < count; k++)
-        points[k] = mvb_fold(mvb_at(x, first + k), mvb_at(y, first + k));
-    return count;
-}
-
 static void store_batch(int count, int log, double *values, double *out) {
     mvb_pad(values, count, 0);
     if (!log)
@@ -202,75 +196,77 @@ static void store_batch(int count, int log, double *values, double *out) {
     memcpy(out, values, (size_t)count * sizeof *out);
 }
 
-static mvb_status by_general_rule(const mvb_model *model, size_t n, mvb_column x, mvb_column y,
-                                  int log, double *out) {
-    mvb_status status = MVB_OK;
-    for (size_t first = 0; first < n; first += MVB_BATCH) {
-        mvb_point points[MVB_BATCH];
+int mvb_read_missed(const mvb_column in[6], size_t first, const int *missed, int left,
+                    mvb_point *points, mvb_model *models) {
+    int count = mvb_batch_size((size_t)left);
+    for (int k = 0; k < count; k++) {
+        size_t row = first + (size_t)missed[k];
+        points[k] = mvb_fold(mvb_at(in[0], row), mvb_at(in[1], row));
+        if (!models)
+            continue;
+        double alpha[4];
+        for (int i = 0; i < 4; i++)
+            alpha[i] = mvb_at(in[2 + i], row);
+        mvb_check_weights(models + k, alpha);
+    }
+    return count;
+}
 
+/* The log densities of the `missed` rows of a chunk. Without a `shared` model, each has its own. */
+static mvb_status by_quadrature(const mvb_model *shared, const mvb_column in[6], size_t first,
+                                const int *missed, int misses, double *out) {
+    mvb_status status = MVB_OK;
+    for (int done = 0; done < misses; done += MVB_BATCH) {
+        mvb_point points[MVB_BATCH];
+        mvb_model models[MVB_BATCH];
         mvb_values values;
-        int count = fold_batch(first, n, x, y, points);
-        status |= mvb_evaluate_each(model, /* varying */ 0, count, points, MVB_PLAIN, &values);
-        store_batch(count, log, values.log_density, out + first);
+        int count = mvb_read_missed(in, first, missed + done, misses - done, points,
+                                    shared ? NULL : models);
+        if (shared)
+            status |= mvb_evaluate(shared, count, points, MVB_PLAIN, &values);
+        else
+            status |= mvb_evaluate_each(models, /* varying */ 1, count, points, MVB_PLAIN, &values);
+        for (int k = 0; k < count; k++)
+            out[missed[done + k]] = values.log_density[k];
     }
     return status;
 }
 
-static mvb_status by_lattice(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int log,
-                             double *out) {
+/* Rows of x, y and the weights. `shared` is NULL, or a copy of the model that they all have. */
+static mvb_status density_of_rows(mvb_model *shared, const mvb_column in[6], size_t n, int log,
+                                  double *out) {
+    mvb_lattice lattice;
     mvb_status status = MVB_OK;
-    for (size_t first = 0; first < n; first += MVB_BATCH) {
-        mvb_point points[MVB_BATCH];
-        mvb_folded folded;
-        mvb_values values;
-        int count = mvb_batch_size(n - first);
-        folded.count = count;
-        for (int k = 0; k < count; k++) { /* the kernel folds them in place */
-            folded.p[k] = mvb_at(x, first + k);
-            folded.q[k] = mvb_at(y, first + k);
-        }
-        for (int k = count; k % MVB_WIDEST; k++)
-            folded.p[k] = folded.q[k] = 0;
-        mvb_kernel->fold(&folded);
-        uint64_t missed = mvb_kernel->lattice_density(model, &folded, MVB_PLAIN, &values);
-        if (missed) {
-            fold_batch(first, n, x, y, points);
-            status |= mvb_evaluate_missed(model, missed, points, MVB_PLAIN, &values);
-        }
-        store_batch(count, log, values.log_density, out + first);
+    for (size_t first = 0; first < n; first += MVB_CHUNK) {
+        double values[MVB_CHUNK];
+        int missed[MVB_CHUNK], count = mvb_chunk_size(n - first), misses = count;
+        if (shared && shared->given) /* the series has no conditional form */
+            for (int k = 0; k < count; k++)
+                missed[k] = k;
+        else
+            misses = mvb_by_series(in, first, count, values, NULL, missed);
+        /* This chunk shows about how many of the remaining points will need quadrature. */
+        if (shared && (double)misses / count * (double)(n - first) >= LATTICE_POINTS)
+            *shared = mvb_with_lattice(shared, MVB_FULL_PRECISION, &lattice);
+        if (misses)
+            status |= by_quadrature(shared, in, first, missed, misses, values);
+        store_batch(count, log, values, out + first);
     }
     return status;
 }
 
 mvb_status mvb_density(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int log,
                        double *out) {
-    if (model->lattice)
-        return by_lattice(model, n, x, y, log, out);
-    if (n < LATTICE_POINTS || !mvb_suits_lattice(model))
-        return by_general_rule(model, n, x, y, log, out);
-    mvb_lattice lattice;
-    mvb_model fixed = mvb_with_lattice(model, MVB_FULL_PRECISION, &lattice);
-    return by_lattice(&fixed, n, x, y, log, out);
+    mvb_model shared = *model;
+    const double *a = model->alpha;
+    mvb_column in[6] = {x, y, {a, 0}, {a + 1, 0}, {a + 2, 0}, {a + 3, 0}};
+    return density_of_rows(&shared, in, n, log, out);
 }
 
 mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,
                                int log, double *out) {
-    mvb_status status = MVB_OK;
-    for (size_t first = 0; first < n; first += MVB_BATCH) {
-        mvb_point points[MVB_BATCH];
-        mvb_model models[MVB_BATCH];
-        mvb_values values;
-        int count = fold_batch(first, n, x, y, points);
-        for (int k = 0; k < count; k++) {
-            double weights[4];
-            for (int i = 0; i < 4; i++)
-                weights[i] = mvb_at(alpha[i], first + k);
-            mvb_check_weights(models + k, weights);
-        }
-        status |= mvb_evaluate_each(models, /* varying */ 1, count, points, MVB_PLAIN, &values);
-        store_batch(count, log, values.log_density, out + first);
-    }
-    return status;
+    mvb_column in[6] = {x, y, alpha[0], alpha[1], alpha[2], alpha[3]};
+    return density_of_rows(NULL, in, n, log, out);
 }
 
 /* Writes entry k as a row of moments, with the cells back in the order of alpha. */

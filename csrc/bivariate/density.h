@@ -17,4 +17,9 @@ mvb_status mvb_evaluate_each(const mvb_model *models, int varying, int n, const 
 mvb_status mvb_evaluate_missed(const mvb_model *model, uint64_t missed, const mvb_point *points,
                                mvb_want what, mvb_values *out);
 
+/* Folds the next batch of the `left` rows that the series has `missed`, and returns its size.
+ * Unless `models` is NULL, it checks each row's weights too. */
+int mvb_read_missed(const mvb_column in[6], size_t first, const int *missed, int left,
+                    mvb_point *points, mvb_model *models);
+
 #endif

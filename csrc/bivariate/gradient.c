@@ -5,9 +5,10 @@
 #include "bivariate/density.h"
 #include "bivariate/lattice.h"
 #include "bivariate/model.h"
+#include "bivariate/series.h"
 #include "numerics/columns.h"
 
-#define LATTICE_POINTS 48 /* fewer do not pay for making one */
+#define LATTICE_POINTS 64 /* fewer do not pay for making one */
 #define LIGHTEST 0.1      /* a smaller weight's tail rule has too noisy a derivative */
 #define CANCELLED 100.0   /* terms this many times their sum leave it too few digits */
 #define BELOW_ONE 4e-3    /* to which a weight's slope can be continued from above 1 */
@@ -99,35 +100,44 @@ static double inward_slope(const double alpha[4], mvb_point at, const double slo
     return fabs(continued - plain) > plain_error ? plain : continued;
 }
 
-/* Turns entry k of the means into a row of results. The slope in a weight is the mean log of its
- * cell at this point, less `centre`, which is that log's prior mean. */
-static mvb_status to_row(const double alpha[4], const double centre[4], mvb_point at,
-                         const mvb_values *values, int k, double out[7]) {
-    double weight[4], over[4], slope[3];
-    out[0] = values->log_density[k];
-    if (!(isfinite(out[0]) && at.w > 0)) {
-        for (int i = 1; i < OUTPUTS; i++)
-            out[i] = NAN;
-        return MVB_OK;
-    }
+/* Fills in a row from the slopes in w, p and q, and in the folded weights. */
+static mvb_status unfold(const double alpha[4], mvb_point at, const double slope[3],
+                         const double in_weight[4], double out[OUTPUTS]) {
     mvb_status status = MVB_OK;
     for (int i = 0; i < 4; i++) {
-        int cell = mvb_cell(at.triangle, i);
-        weight[i] = alpha[cell];
-        if (weight[i] > MVB_SLOPE_MAX_WEIGHT || (weight[i] > 0 && weight[i] < MVB_SLOPE_MIN_WEIGHT))
+        if (alpha[i] > MVB_SLOPE_MAX_WEIGHT || (alpha[i] > 0 && alpha[i] < MVB_SLOPE_MIN_WEIGHT))
             status = MVB_OUT_OF_RANGE;
-        over[i] = values->mean_over[i][k];
-        out[3 + cell] = weight[i] > 0 ? values->mean_log[i][k] - centre[cell] : NAN;
+        out[3 + mvb_cell(at.triangle, i)] = in_weight[i];
     }
-    folded_slopes(weight, at, over, slope);
-    double inward = inward_slope(alpha, at, slope),
-           parallel = slope[2] - slope[1]; /* to that edge */
+    double inward = inward_slope(alpha, at, slope);
+    double parallel = slope[2] - slope[1]; /* to the nearest edge */
     /* The slopes in the smaller coordinate and in the larger. */
     double low = at.triangle & MVB_SUM_HIGH ? -parallel : inward;
     double high = at.triangle & MVB_SUM_HIGH ? -inward : parallel;
     out[1] = at.triangle & MVB_X_HIGH ? high : low;
     out[2] = at.triangle & MVB_X_HIGH ? low : high;
     return status;
+}
+
+/* Turns entry k of a quadrature's means into a row. The slope in a weight is the mean log of its
+ * cell at this point, less `centre`, which is that log's prior mean. */
+static mvb_status row_of_means(const double alpha[4], const double centre[4], mvb_point at,
+                               const mvb_values *values, int k, double out[OUTPUTS]) {
+    double weight[4], over[4], slope[3], in_weight[4];
+    out[0] = values->log_density[k];
+    if (!(isfinite(out[0]) && at.w > 0)) {
+        for (int i = 1; i < OUTPUTS; i++)
+            out[i] = NAN;
+        return MVB_OK;
+    }
+    for (int i = 0; i < 4; i++) {
+        int cell = mvb_cell(at.triangle, i);
+        weight[i] = alpha[cell];
+        over[i] = values->mean_over[i][k];
+        in_weight[i] = weight[i] > 0 ? values->mean_log[i][k] - centre[cell] : NAN;
+    }
+    folded_slopes(weight, at, over, slope);
+    return unfold(alpha, at, slope, in_weight, out);
 }
 
 /* E log U = psi(weight) - psi(M), for each cell of n models. */
@@ -175,7 +185,7 @@ static void write_row(const double row[OUTPUTS], size_t index, double *const out
         out[i][(ptrdiff_t)index * strides[i]] = row[i];
 }
 
-/* Points from `first` to before `end`, all with the first one's weights. */
+/* Points from `first` to before `end`, all with the first one's weights, which suit a lattice. */
 static mvb_status with_shared_weights(size_t first, size_t end, const mvb_column in[INPUTS],
                                       double *const out[OUTPUTS],
                                       const ptrdiff_t strides[OUTPUTS]) {
@@ -186,8 +196,7 @@ static mvb_status with_shared_weights(size_t first, size_t end, const mvb_column
     read_weights(in, first, alpha);
     mvb_model_init(&model, alpha);
     mean_logs(1, &model, &centre);
-    if (fmin(fmin(alpha[0], alpha[1]), fmin(alpha[2], alpha[3])) >= LIGHTEST)
-        model = mvb_with_slopes(&model, &lattice, slopes);
+    model = mvb_with_slopes(&model, &lattice, slopes);
 
     mvb_status status = MVB_OK;
     for (; first < end; first += MVB_BATCH) {
@@ -196,53 +205,86 @@ static mvb_status with_shared_weights(size_t first, size_t end, const mvb_column
         int count = mvb_batch_size(end - first);
         for (int k = 0; k < count; k++)
             points[k] = mvb_fold(mvb_at(in[0], first + k), mvb_at(in[1], first + k));
-        if (model.lattice)
-            status |= by_lattice(&model, slopes, count, points, &values);
-        else
-            status |=
-                mvb_evaluate_each(&model, /* varying */ 0, count, points, MVB_SLOPES, &values);
+        status |= by_lattice(&model, slopes, count, points, &values);
         for (int k = 0; k < count; k++) {
-            status |= to_row(model.alpha, centre, points[k], &values, k, row);
+            status |= row_of_means(model.alpha, centre, points[k], &values, k, row);
             write_row(row, first + k, out, strides);
         }
     }
     return status;
 }
 
-/* One batch of points from `first` on, each with weights of its own. */
-static mvb_status with_own_weights(size_t first, int count, const mvb_column in[INPUTS],
-                                   double *const out[OUTPUTS], const ptrdiff_t strides[OUTPUTS]) {
-    mvb_model models[MVB_BATCH];
-    mvb_point points[MVB_BATCH];
-    mvb_values values;
-    double alpha[4], centre[MVB_BATCH][4], row[OUTPUTS];
-    for (int k = 0; k < count; k++) {
-        points[k] = mvb_fold(mvb_at(in[0], first + k), mvb_at(in[1], first + k));
+/* Writes the rows of a chunk that the series reaches, and lists the others. */
+static mvb_status by_series(const mvb_column in[INPUTS], size_t first, int count, int *missed,
+                            int *misses, double *const out[OUTPUTS],
+                            const ptrdiff_t strides[OUTPUTS]) {
+    mvb_series_slopes slopes;
+    double log_density[MVB_CHUNK];
+    *misses = mvb_by_series(in, first, count, log_density, &slopes, missed);
+    mvb_status status = MVB_OK;
+    for (int k = 0, passed = 0; k < count; k++) {
+        if (passed < *misses && missed[passed] == k) {
+            passed++;
+            continue;
+        }
+        double alpha[4], slope[3], in_weight[4], row[OUTPUTS] = {log_density[k]};
         read_weights(in, first + k, alpha);
-        mvb_check_weights(models + k, alpha);
-    }
-    mean_logs(count, models, centre);
-    mvb_status status =
-        mvb_evaluate_each(models, /* varying */ 1, count, points, MVB_SLOPES, &values);
-    for (int k = 0; k < count; k++) {
-        status |= to_row(models[k].alpha, centre[k], points[k], &values, k, row);
+        for (int i = 0; i < 3; i++)
+            slope[i] = slopes.point[i][k];
+        for (int i = 0; i < 4; i++)
+            in_weight[i] = slopes.weight[i][k];
+        mvb_point at = mvb_fold(mvb_at(in[0], first + k), mvb_at(in[1], first + k));
+        status |= unfold(alpha, at, slope, in_weight, row);
         write_row(row, first + k, out, strides);
     }
     return status;
 }
 
-/* Runs of equal weights are found here, so that groups of rows and batched chains are fast too. */
+static mvb_status by_general_rule(const mvb_column in[INPUTS], size_t first, const int *missed,
+                                  int misses, double *const out[OUTPUTS],
+                                  const ptrdiff_t strides[OUTPUTS]) {
+    mvb_status status = MVB_OK;
+    for (int done = 0; done < misses; done += MVB_BATCH) {
+        mvb_model models[MVB_BATCH];
+        mvb_point points[MVB_BATCH];
+        mvb_values values;
+        double centre[MVB_BATCH][4], row[OUTPUTS];
+        int count = mvb_read_missed(in, first, missed + done, misses - done, points, models);
+        mean_logs(count, models, centre);
+        status |= mvb_evaluate_each(models, /* varying */ 1, count, points, MVB_SLOPES, &values);
+        for (int k = 0; k < count; k++) {
+            status |= row_of_means(models[k].alpha, centre[k], points[k], &values, k, row);
+            write_row(row, first + (size_t)missed[done + k], out, strides);
+        }
+    }
+    return status;
+}
+
+static int suits_lattice(const mvb_column in[INPUTS], size_t index) {
+    mvb_model model;
+    double a[4];
+    read_weights(in, index, a);
+    mvb_check_weights(&model, a);
+    return mvb_suits_lattice(&model) && fmin(fmin(a[0], a[1]), fmin(a[2], a[3])) >= LIGHTEST;
+}
+
+/* Long runs of equal weights are found here, so that groups of rows and batched chains get the
+ * lattice too. Its slopes take little more than half the time of those of the series. */
 mvb_status mvb_gradient(size_t n, const mvb_column in[6], double *const out[7],
                         const ptrdiff_t strides[7]) {
     mvb_status status = MVB_OK;
     for (size_t first = 0, count; first < n; first += count) {
-        count = run_length(in + 2, first, n);
-        if (count >= LATTICE_POINTS) {
-            status |= with_shared_weights(first, first + count, in, out, strides);
-        } else {
-            count = (size_t)mvb_batch_size(n - first);
-            status |= with_own_weights(first, (int)count, in, out, strides);
+        if (n - first >= LATTICE_POINTS && suits_lattice(in, first)) {
+            count = run_length(in + 2, first, n);
+            if (count >= LATTICE_POINTS) {
+                status |= with_shared_weights(first, first + count, in, out, strides);
+                continue;
+            }
         }
+        int missed[MVB_CHUNK], misses;
+        count = (size_t)mvb_chunk_size(n - first);
+        status |= by_series(in, first, (int)count, missed, &misses, out, strides);
+        status |= by_general_rule(in, first, missed, misses, out, strides);
     }
     return status;
 }

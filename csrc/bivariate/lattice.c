@@ -35,31 +35,60 @@ static double choose_step(const double alpha[4], double total, double precision)
     return floor(step * STEP_UNITS) / STEP_UNITS;
 }
 
-/* Eigenvalues of a symmetric tridiagonal matrix by QL sweeps with Wilkinson's shift. `first` is
- * rotated along, from (1, 0, ...) into the eigenvectors' first components. */
-static void diagonalise(double *diagonal, double *beside, double *first) {
+/* A symmetric tridiagonal matrix. `first` is rotated along with it, from (1, 0, ...) into the
+ * eigenvectors' first components. */
+typedef struct {
+    double diagonal[MVB_TAIL], beside[MVB_TAIL], first[MVB_TAIL];
+} tridiagonal;
+
+/* What a QL sweep carries from one rotation to the next. */
+typedef struct {
+    double lead, sine, cosine, moved;
+} sweep;
+
+/* With Wilkinson's shift. */
+static sweep start_sweep(const tridiagonal *m, int top) {
+    double gap = (m->diagonal[top + 1] - m->diagonal[top]) / (2 * m->beside[top]);
+    double shift = m->diagonal[top] - m->beside[top] / (gap + copysign(sqrt(gap * gap + 1), gap));
+    return (sweep){.lead = m->diagonal[MVB_TAIL - 1] - shift, .sine = 1, .cosine = 1, .moved = 0};
+}
+
+static void rotate(tridiagonal *m, int i, sweep *s) {
+    double bulge = s->sine * m->beside[i], kept = s->cosine * m->beside[i];
+    double length = sqrt(bulge * bulge + s->lead * s->lead);
+    m->beside[i + 1] = length;
+    s->sine = length ? bulge / length : 0;
+    s->cosine = length ? s->lead / length : 1;
+    double below = m->diagonal[i + 1] - s->moved;
+    double mixed = (m->diagonal[i] - below) * s->sine + 2 * s->cosine * kept;
+    s->moved = s->sine * mixed;
+    m->diagonal[i + 1] = below + s->moved;
+    s->lead = s->cosine * mixed - kept;
+    double second = m->first[i + 1];
+    m->first[i + 1] = s->sine * m->first[i] + s->cosine * second;
+    m->first[i] = s->cosine * m->first[i] - s->sine * second;
+}
+
+/* Leaves the eigenvalues on the diagonals. Each rotation waits for a root and a division from the
+ * one before, so the four matrices take turns. */
+static void diagonalise(tridiagonal matrix[4]) {
     for (int top = 0; top < MVB_TAIL - 1; top++)
-        for (int sweep = 0; sweep < MAX_SWEEPS && fabs(beside[top]) > DECOUPLED; sweep++) {
-            double gap = (diagonal[top + 1] - diagonal[top]) / (2 * beside[top]);
-            double shift = diagonal[top] - beside[top] / (gap + copysign(sqrt(gap * gap + 1), gap));
-            double lead = diagonal[MVB_TAIL - 1] - shift, sine = 1, cosine = 1, moved = 0;
-            for (int i = MVB_TAIL - 2; i >= top; i--) {
-                double bulge = sine * beside[i], kept = cosine * beside[i];
-                double length = sqrt(bulge * bulge + lead * lead);
-                beside[i + 1] = length;
-                sine = length ? bulge / length : 0;
-                cosine = length ? lead / length : 1;
-                double below = diagonal[i + 1] - moved;
-                double mixed = (diagonal[i] - below) * sine + 2 * cosine * kept;
-                moved = sine * mixed;
-                diagonal[i + 1] = below + moved;
-                lead = cosine * mixed - kept;
-                double second = first[i + 1];
-                first[i + 1] = sine * first[i] + cosine * second;
-                first[i] = cosine * first[i] - sine * second;
+        for (int sweeps = 0, open = 4; open && sweeps < MAX_SWEEPS; sweeps++) {
+            tridiagonal *coupled[4];
+            sweep state[4];
+            open = 0;
+            for (int k = 0; k < 4; k++)
+                if (fabs(matrix[k].beside[top]) > DECOUPLED) {
+                    state[open] = start_sweep(matrix + k, top);
+                    coupled[open++] = matrix + k;
+                }
+            for (int i = MVB_TAIL - 2; i >= top; i--)
+                for (int k = 0; k < open; k++)
+                    rotate(coupled[k], i, state + k);
+            for (int k = 0; k < open; k++) {
+                coupled[k]->diagonal[top] -= state[k].moved;
+                coupled[k]->beside[top] = state[k].lead;
             }
-            diagonal[top] -= moved;
-            beside[top] = lead;
         }
 }
 
@@ -88,9 +117,8 @@ static void sort_nodes(double *node, double *first) {
  * The Jacobi matrix has rise(n) + fall(n) on its diagonal, and sqrt(rise(n - 1) fall(n)) beside it.
  * Its eigenvalues are the nodes, and the squares of its eigenvectors' first components are their
  * shares of the whole mass, 1 / [0]. */
-static void gauss_tail(double a, double step, mvb_tail *tail) {
+static void jacobi_matrix(double a, double step, tridiagonal *m) {
     double r = exp(-step), r_a = exp(-a * step), gap = -expm1(-a * step);
-    double beside[MVB_TAIL], first[MVB_TAIL];
     double power[2 * MVB_TAIL], less[2 * MVB_TAIL]; /* r^n, and 1 - r^(a + n) */
     for (int n = 0; n < 2 * MVB_TAIL; n++) {
         power[n] = n ? power[n - 1] * r : 1;
@@ -100,17 +128,28 @@ static void gauss_tail(double a, double step, mvb_tail *tail) {
         double rise = power[n] * less[n] * less[n] / (less[up] * less[up + 1]), fall = 0;
         if (n) {
             fall = r_a * power[n - 1] * (1 - power[n]) * (1 - power[n]) / (less[up - 1] * less[up]);
-            beside[n - 1] = sqrt(beside[n - 1] * fall);
+            m->beside[n - 1] = sqrt(m->beside[n - 1] * fall);
         }
-        beside[n] = rise;
-        tail->node[n] = rise + fall;
-        first[n] = n == 0 ? 1 : 0;
+        m->beside[n] = rise;
+        m->diagonal[n] = rise + fall;
+        m->first[n] = n == 0 ? 1 : 0;
     }
-    diagonalise(tail->node, beside, first);
-    sort_nodes(tail->node, first);
-    for (int n = 0; n < MVB_TAIL; n++)
-        tail->log_weight[n] = fmax(first[n] * first[n] / gap, LEAST_MASS);
-    mvb_kernel->log(MVB_TAIL, tail->log_weight);
+}
+
+static void gauss_tails(const double alpha[4], double step, mvb_tail tail[4]) {
+    tridiagonal matrix[4];
+    for (int i = 0; i < 4; i++)
+        jacobi_matrix(alpha[i], step, matrix + i);
+    diagonalise(matrix);
+    for (int i = 0; i < 4; i++) {
+        double *first = matrix[i].first, gap = -expm1(-alpha[i] * step);
+        sort_nodes(matrix[i].diagonal, first);
+        for (int n = 0; n < MVB_TAIL; n++) {
+            tail[i].node[n] = matrix[i].diagonal[n];
+            tail[i].log_weight[n] = fmax(first[n] * first[n] / gap, LEAST_MASS);
+        }
+        mvb_kernel->log(MVB_TAIL, tail[i].log_weight);
+    }
 }
 
 /* Below its peak the integrand falls at least as (r exp(1 - r))^power, where r is t over the
@@ -164,8 +203,8 @@ mvb_model mvb_with_lattice(const mvb_model *model, double precision, mvb_lattice
     lattice->step = choose_step(a, total, precision);
     lattice->trims = fmax(fmax(a[0], a[1]), fmax(a[2], a[3])) > TRIMMED_WEIGHT;
     lattice->constant = log_constant(model, lattice->step, scale);
+    gauss_tails(a, lattice->step, lattice->tail);
     for (int i = 0; i < 4; i++) {
-        gauss_tail(a[i], lattice->step, lattice->tail + i);
         lattice->tail[i].depth =
             lattice->trims ? depth(a[i] + fmin(a[3 - i] - 1, 0), precision) : 0;
         result.tail[i] = i;
@@ -178,22 +217,29 @@ mvb_model mvb_with_lattice(const mvb_model *model, double precision, mvb_lattice
 mvb_model mvb_with_slopes(const mvb_model *model, mvb_lattice *lattice, mvb_tail_slopes slopes[4]) {
     mvb_model result = mvb_with_lattice(model, SLOPE_PRECISION, lattice);
     const double *a = model->alpha;
-    for (int i = 0; result.lattice && i < 4; i++) {
-        mvb_tail above, below;
-        /* The core's only finite differences. They are central in log(a), in which a small weight's
-         * rule is nearly linear. */
-        double high = a[i] + SLOPE_STEP * fmin(a[i], 1), low = a[i] * a[i] / high;
-        double span = a[i] * log1p((high - low) / low);
-        gauss_tail(high, lattice->step, &above);
-        gauss_tail(low, lattice->step, &below);
+    if (!result.lattice)
+        return result;
+    /* The core's only finite differences. They are central in log(a), in which a small weight's
+     * rule is nearly linear. */
+    double high[4], low[4];
+    mvb_tail above[4], below[4];
+    for (int i = 0; i < 4; i++) {
+        high[i] = a[i] + SLOPE_STEP * fmin(a[i], 1);
+        low[i] = a[i] * a[i] / high[i];
+    }
+    gauss_tails(high, lattice->step, above);
+    gauss_tails(low, lattice->step, below);
+    for (int i = 0; i < 4; i++) {
+        double rise = high[i] - low[i], span = a[i] * log1p(rise / low[i]);
         /* The total mass, 1 / (1 - exp(-a step)), is differentiated exactly, since its derivative
          * is what a small weight makes large. */
-        double mass = log1p(expm1(-(high - low) * lattice->step) / -expm1(low * lattice->step));
+        double mass = log1p(expm1(-rise * lattice->step) / -expm1(low[i] * lattice->step));
         for (int n = 0; n < MVB_TAIL; n++) {
             slopes[i].log_node[n] =
-                (above.node[n] - below.node[n]) / (lattice->tail[i].node[n] * span);
-            slopes[i].log_weight[n] = (above.log_weight[n] - below.log_weight[n] + mass) / span -
-                                      lattice->step / expm1(a[i] * lattice->step);
+                (above[i].node[n] - below[i].node[n]) / (lattice->tail[i].node[n] * span);
+            slopes[i].log_weight[n] =
+                (above[i].log_weight[n] - below[i].log_weight[n] + mass) / span -
+                lattice->step / expm1(a[i] * lattice->step);
         }
         if (lattice->trims)
             lattice->tail[i].depth = depth(a[i] + fmin(a[3 - i] - 2, 0), SLOPE_PRECISION);

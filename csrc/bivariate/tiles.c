@@ -17,10 +17,10 @@
 /* Above this total weight, tiles narrow as this power of it. */
 #define CURVED_TOTAL 16.0
 #define NARROWING 0.08
-#define DEVIATIONS 1.5   /* of the points: the widest tile for a tight cloud, */
-#define TIGHTEST 0.1     /* but that rule stops here, or at 1 / sqrt(M) if that is less */
-#define LATTICE_PRICE 55 /* what a tile costs with a lattice, in the points that it saves */
-#define MAX_TILES 1536   /* 4.4 MB, and 1.2 MB more for each thread */
+#define DEVIATIONS 1.5    /* of the points: the widest tile for a tight cloud, */
+#define TIGHTEST 0.1      /* but that rule stops here, or at 1 / sqrt(M) if that is less */
+#define LATTICE_PRICE 110 /* what a tile costs with a lattice, in the points that it saves */
+#define MAX_TILES 1536    /* 4.4 MB, and 1.2 MB more for each thread */
 
 size_t mvb_tiles_sample_step(const mvb_model *model, size_t n) {
     if (n < MVB_FEWEST_TILED || model->zeros > 1 || model->status)
@@ -142,29 +142,35 @@ typedef struct {
     size_t index[MVB_BUCKET];
 } bucket;
 
-/* Evaluates the points in a bucket. Bucket 0 holds the points without a tile. */
-static mvb_status flush(const mvb_tiles *tiles, int number, bucket *waiting, int count,
-                        mvb_column x, mvb_column y, int log, double *out) {
-    mvb_status status = MVB_OK;
-    double result[MVB_BUCKET], *values = waiting->u;
-    if (number) {
-        const mvb_tile *patch = tiles->tile + number - 1;
-        for (int k = count; k < MVB_BUCKET; k++)
-            values[k] = waiting->v[k] = 0;
-        mvb_kernel->polynomial(patch->coefficients, patch->degree, count, values, waiting->v);
-        if (!log)
-            mvb_kernel->exp(count, values);
-    } else {
-        for (int k = 0; k < count; k++) {
-            waiting->u[k] = mvb_at(x, waiting->index[k]);
-            waiting->v[k] = mvb_at(y, waiting->index[k]);
-        }
-        values = result;
-        status = mvb_density(&tiles->model, (size_t)count, (mvb_column){waiting->u, 1},
-                             (mvb_column){waiting->v, 1}, log, values);
-    }
+static void flush(const mvb_tile *tile, bucket *waiting, int count, int log, double *out) {
+    double *values = waiting->u;
+    for (int k = count; k < MVB_BUCKET; k++)
+        values[k] = waiting->v[k] = 0;
+    mvb_kernel->polynomial(tile->coefficients, tile->degree, count, values, waiting->v);
+    if (!log)
+        mvb_kernel->exp(count, values);
     for (int k = 0; k < count; k++)
         out[waiting->index[k]] = values[k];
+}
+
+/* Points without a tile wait for longer, since the series sorts them. */
+typedef struct {
+    int count;
+    size_t index[MVB_CHUNK];
+} untiled;
+
+static mvb_status flush_untiled(const mvb_model *model, untiled *waiting, mvb_column x,
+                                mvb_column y, int log, double *out) {
+    double values[MVB_CHUNK], second[MVB_CHUNK]; /* x, which the results then replace; and y */
+    for (int k = 0; k < waiting->count; k++) {
+        values[k] = mvb_at(x, waiting->index[k]);
+        second[k] = mvb_at(y, waiting->index[k]);
+    }
+    mvb_status status = mvb_density(model, (size_t)waiting->count, (mvb_column){values, 1},
+                                    (mvb_column){second, 1}, log, values);
+    for (int k = 0; k < waiting->count; k++)
+        out[waiting->index[k]] = values[k];
+    waiting->count = 0;
     return status;
 }
 
@@ -190,28 +196,38 @@ mvb_status mvb_tiles_density(const mvb_tiles *tiles, size_t n, mvb_column x, mvb
         return at_one_point(tiles, x, y, log, out);
     if (!tiles->count)
         return mvb_density(&tiles->model, n, x, y, log, out);
-    bucket *buckets = malloc((tiles->count + 1) * sizeof *buckets);
+    bucket *buckets = malloc(tiles->count * sizeof *buckets);
     if (!buckets)
         return MVB_NO_MEMORY;
-    uint8_t filled[MAX_TILES + 1] = {0};
+    uint8_t filled[MAX_TILES] = {0};
+    untiled others;
+    others.count = 0;
     mvb_status status = MVB_OK;
     for (size_t first = 0; first < n; first += MVB_BATCH) {
         mvb_places places;
         int count = locate(&tiles->grid, first, n, x, y, &places);
         for (int k = 0; k < count; k++) {
-            int number = tiles->number[places.tile[k]], at = filled[number];
-            bucket *waiting = buckets + number;
-            waiting->u[at] = places.u[k];
-            waiting->v[at] = places.v[k];
-            waiting->index[at] = first + k;
-            filled[number] = (uint8_t)((at + 1) % MVB_BUCKET);
+            int tile = tiles->number[places.tile[k]] - 1;
+            if (tile < 0) {
+                others.index[others.count++] = first + k;
+                if (others.count == MVB_CHUNK)
+                    status |= flush_untiled(&tiles->model, &others, x, y, log, out);
+                continue;
+            }
+            int at = filled[tile];
+            buckets[tile].u[at] = places.u[k];
+            buckets[tile].v[at] = places.v[k];
+            buckets[tile].index[at] = first + k;
+            filled[tile] = (uint8_t)((at + 1) % MVB_BUCKET);
             if (at == MVB_BUCKET - 1)
-                status |= flush(tiles, number, waiting, MVB_BUCKET, x, y, log, out);
+                flush(tiles->tile + tile, buckets + tile, MVB_BUCKET, log, out);
         }
     }
-    for (int number = 0; number <= (int)tiles->count; number++)
-        if (filled[number])
-            status |= flush(tiles, number, buckets + number, filled[number], x, y, log, out);
+    for (size_t tile = 0; tile < tiles->count; tile++)
+        if (filled[tile])
+            flush(tiles->tile + tile, buckets + tile, filled[tile], log, out);
+    if (others.count)
+        status |= flush_untiled(&tiles->model, &others, x, y, log, out);
     free(buckets);
     return status;
 }

@@ -51,9 +51,6 @@ typedef struct {
     vd value, first, second, t, u, logs[4], products[10], over[4];
 } sums;
 
-/* a + b - 1, exact when it is small. */
-MVB_INLINE vd less_one(vd a, vd b) { return v_add(v_sub(v_max(a, b), V_ONE), v_min(a, b)); }
-
 MVB_INLINE vd log_floored(vd cell) {
     return v_log(v_min(v_mul(v_min(cell, V_ONE), v_set(1 / MVB_CELL_FLOOR)), V_ONE));
 }

@@ -20,6 +20,9 @@ MVB_INLINE vd v_clamp(vd x, double low, double high) {
     return v_min(v_max(x, v_set(low)), v_set(high));
 }
 
+/* a + b - 1, exact when it is small. */
+MVB_INLINE vd less_one(vd a, vd b) { return v_add(v_sub(v_max(a, b), V_ONE), v_min(a, b)); }
+
 /* The functions below work in place on n <= GROUP vectors, a step at a time across all of them:
  * one chain of dependent operations alone would leave the processor waiting. */
 #define GROUP 4

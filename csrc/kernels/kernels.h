@@ -51,6 +51,24 @@ typedef struct {
     double w[MVB_BATCH], p[MVB_BATCH], q[MVB_BATCH], triangle[MVB_BATCH];
 } mvb_folded;
 
+#define MVB_CHUNK 512      /* points that the series sorts together */
+#define MVB_MOST_TERMS 192 /* more cost as much as quadrature */
+#define MVB_TERM_BLOCK 4   /* the number of terms is a multiple of this */
+
+/* Folded points for the series, with p and q in `gap`, and those over w in `distance`. `terms` is 0
+ * where it is not tried, and either side's recurrence may have fewer. `sum` is 0 where it failed.
+ */
+typedef struct {
+    int count;
+    double w[MVB_CHUNK], gap[2][MVB_CHUNK], triangle[MVB_CHUNK], weight[4][MVB_CHUNK];
+    double distance[2][MVB_CHUNK], terms[MVB_CHUNK], side_terms[2][MVB_CHUNK], sum[MVB_CHUNK];
+} mvb_series;
+
+/* The slopes of the log density in w, p and q, and in the folded weights. */
+typedef struct {
+    double point[3][MVB_CHUNK], weight[4][MVB_CHUNK];
+} mvb_series_slopes;
+
 typedef struct mvb_tail_slopes mvb_tail_slopes;
 
 #define MVB_ROW 24           /* nodes along a tile's longer axis */
@@ -136,8 +154,16 @@ typedef struct {
     mvb_status (*beta_fraction)(double a, double b, int n, double *x);
     mvb_status (*beta_tails)(mvb_tails *at);
     void (*expit)(int n, int inside, double *t);
-    /* Folds the points whose x and y are given in p and q. Outside the square w is at most 0. */
-    void (*fold)(mvb_folded *at);
+    /* Takes x and y in `gap` and alpha in `weight`, folds them in place, and plans the terms. */
+    void (*plan_series)(mvb_series *points);
+    /* These sum the points in `order`, which goes from the most terms down. The second is for
+     * points whose folded weights are all alike. */
+    void (*sum_series)(mvb_series *points, const int *order, int count);
+    void (*sum_series_alike)(mvb_series *points, const int *order, int count);
+    void (*sum_series_slopes)(mvb_series *points, const int *order, int count,
+                              mvb_series_slopes *out);
+    /* From sums to log densities. `shared_alpha` is NULL, or the weights of all the points. */
+    void (*finish_series)(const mvb_series *points, const double *shared_alpha, double *out);
     /* Returns a bit for each point that the lattice cannot take. It gives no MVB_LOGS. */
     uint64_t (*lattice_density)(const mvb_model *model, const mvb_folded *at, mvb_want what,
                                 mvb_values *out);

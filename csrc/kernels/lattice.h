@@ -7,9 +7,8 @@
 #ifndef MVB_KERNEL_LATTICE_H
 #define MVB_KERNEL_LATTICE_H
 
-#include "kernels/elementary.h"
+#include "kernels/folding.h"
 #include "kernels/lattice_tables.h"
-#include "kernels/triangles.h"
 
 /* A tail's rule is trusted for odds up to 1 / (POLE_ROOM / P + growth / GROWTH_ROOM), where growth
  * bounds the slope of the log integrand's smooth part. */
@@ -26,33 +25,6 @@ typedef struct {
     double weight[2][MVB_BATCH], power[2][MVB_BATCH], share[2][MVB_BATCH];
     double gauss[2][MVB_BATCH], negligible[2][MVB_BATCH];
 } sides;
-
-MVB_INLINE void fold_lanes(vd x, vd y, vd *w, vd *p, vd *q, vd *triangle) {
-    vd high = v_max(x, y), low = v_min(x, y), below_one = v_sub(V_ONE, high);
-    vd middle = v_add(v_shift(high, -0.5), v_shift(low, -0.5)); /* as in mvb_fold */
-    vd excess = v_select(v_lt(low, v_set(0.25)), v_sub(low, below_one), middle);
-    *w = v_keep(m_and(v_lt(V_ZERO, x), v_lt(V_ZERO, y)), v_min(low, below_one));
-    *p = v_abs(excess);
-    *q = v_sub(high, low);
-    *triangle = v_add(v_keep(v_le(V_ZERO, excess), V_ONE), v_keep(v_le(y, x), v_set(2.0)));
-}
-
-static void fold(mvb_folded *at) {
-    for (int k = 0; k < at->count; k += LANES) {
-        vd w, p, q, triangle;
-        fold_lanes(v_load(at->p + k), v_load(at->q + k), &w, &p, &q, &triangle);
-        v_store(at->w + k, w);
-        v_store(at->p + k, p);
-        v_store(at->q + k, q);
-        v_store(at->triangle + k, triangle);
-    }
-}
-
-/* Whether each end has the later of its two cells. */
-MVB_INLINE void later_cells(vd triangle, vm later[2]) {
-    later[1] = v_lt(v_set(1.5), triangle);
-    later[0] = v_lt(v_set(0.5), v_sub(triangle, v_keep(later[1], v_set(2.0))));
-}
 
 MVB_INLINE void weights_of(const mvb_model *model, const vm later[2], vd weight[2], vd power[2]) {
     EACH(2) {

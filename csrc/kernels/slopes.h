@@ -5,26 +5,29 @@
 
 #include "kernels/lattice.h"
 
-/* The digamma function, in place: its asymptotic series, after ten steps up for small a. */
-static void digamma(int n, double *a) {
+/* The digamma function: its asymptotic series, after ten steps up for small a. */
+static vd v_digamma(vd a) {
     static const double series[7] = {1.0 / 12,  -1.0 / 120,     1.0 / 252, -1.0 / 240,
                                      1.0 / 132, -691.0 / 32760, 1.0 / 12};
-    for (int at = 0; at < n; at += LANES) {
-        vd given = v_load(a + at), low = v_min(given, v_set(10.0));
-        vm small = v_lt(given, v_set(10.0));
-        vd x = v_add(given, v_keep(small, v_set(10.0))), inverse = v_div(V_ONE, x);
-        vd square = v_square(v_max(inverse, v_set(1e-100)));
-        vd out = v_fnma(square, v_poly(series, 7, square), v_fnma(v_set(0.5), inverse, v_log(x)));
-        /* Steps i and 9 - i have one numerator, and the five denominators differ by constants. */
-        vd pair = v_mul(low, v_shift(low, 9.0)), top = V_ZERO, bottom = V_ONE;
-        for (int i = 0; i < 5; i++) {
-            vd both = v_shift(pair, i * (9 - i));
-            top = v_fma(top, both, bottom);
-            bottom = v_mul(bottom, both);
-        }
-        top = v_mul(top, v_fma(v_set(2.0), low, v_set(9.0)));
-        v_store(a + at, v_sub(out, v_keep(small, v_div(top, bottom))));
+    vd low = v_min(a, v_set(10.0));
+    vm small = v_lt(a, v_set(10.0));
+    vd x = v_add(a, v_keep(small, v_set(10.0))), inverse = v_div(V_ONE, x);
+    vd square = v_square(v_max(inverse, v_set(1e-100)));
+    vd out = v_fnma(square, v_poly(series, 7, square), v_fnma(v_set(0.5), inverse, v_log(x)));
+    /* Steps i and 9 - i have one numerator, and the five denominators differ by constants. */
+    vd pair = v_mul(low, v_shift(low, 9.0)), top = V_ZERO, bottom = V_ONE;
+    for (int i = 0; i < 5; i++) {
+        vd both = v_shift(pair, i * (9 - i));
+        top = v_fma(top, both, bottom);
+        bottom = v_mul(bottom, both);
     }
+    top = v_mul(top, v_fma(v_set(2.0), low, v_set(9.0)));
+    return v_sub(out, v_keep(small, v_div(top, bottom)));
+}
+
+static void digamma(int n, double *a) {
+    for (int at = 0; at < n; at += LANES)
+        v_store(a + at, v_digamma(v_load(a + at)));
 }
 
 /* Two vectors of one point's nodes. The first index is the end, as in `sides`. */

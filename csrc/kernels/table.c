@@ -19,6 +19,8 @@
 #include "kernels/lattice.h"
 #include "kernels/quantile.h"
 #include "kernels/random.h"
+#include "kernels/series_plan.h"
+#include "kernels/series_slopes.h"
 #include "kernels/slopes.h"
 #include "kernels/tiles.h"
 
@@ -69,7 +71,11 @@ const mvb_kernels TABLE(MVB_TARGET) = {
     .beta_fraction = beta_fraction,
     .beta_tails = beta_tails,
     .expit = expit,
-    .fold = fold,
+    .plan_series = plan_series,
+    .sum_series = sum_series,
+    .sum_series_alike = sum_series_alike,
+    .sum_series_slopes = sum_series_slopes,
+    .finish_series = finish_series,
     .lattice_density = lattice_density,
     .lattice_slopes = lattice_slopes,
     .digamma = digamma,
