@@ -7,6 +7,7 @@ import speed_copula
 import speed_density
 import speed_gradient
 import speed_methods
+import speed_new_weights
 import speed_sampler
 import speed_three
 from common import publish
@@ -29,6 +30,7 @@ if __name__ == "__main__":
             introduction,
             speed_batches.batch_sizes,
             speed_batches.repeated_use,
+            speed_new_weights.new_weights,
             speed_density.workloads,
             speed_density.other_uses,
             speed_gradient.gradients,

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numba
 import numpy as np
-from common import WORKLOADS, race, table
+from common import WORKLOADS, closed_form_beta, race, table
 from peers import boost
 from scipy import stats
 from speed_density import extra_megabytes
@@ -19,7 +19,13 @@ from mvbeta import BivariateBeta, bivariate_pdf
 SIZES = [1, 3, 10, 30, 100, 300, 1000, 3000, *(10**power for power in range(4, 8))]
 BOOST_POINTS = 1000  # its time a point does not change beyond
 PICTURE = "images/batch-sizes.png"
-NAMES = "mvbeta, with construction", "mvbeta, tabulated", "scipy.stats.beta.pdf", "Boost"
+NAMES = (
+    "mvbeta, with construction",
+    "mvbeta, tabulated",
+    "scipy.stats.beta.pdf",
+    "the beta formula in NumPy",
+    "Boost",
+)
 
 
 def _workloads(size: int) -> Iterator[tuple[tuple[float, ...], np.ndarray]]:
@@ -34,8 +40,10 @@ def _tabulated(alpha: tuple[float, ...]) -> BivariateBeta:
     return BivariateBeta(alpha).tabulated()
 
 
-def _yardstick(alpha: tuple[float, ...], points: np.ndarray) -> Callable[[], object]:
-    return partial(stats.beta.pdf, points[:, 0].copy(), *BivariateBeta(alpha).marginal(0).args)
+def _yardstick(
+    alpha: tuple[float, ...], points: np.ndarray, density: Callable[..., object] = stats.beta.pdf
+) -> Callable[[], object]:
+    return partial(density, points[:, 0].copy(), *BivariateBeta(alpha).marginal(0).args)
 
 
 def _seconds_a_point(size: int) -> np.ndarray:
@@ -46,6 +54,7 @@ def _seconds_a_point(size: int) -> np.ndarray:
             lambda a=alpha, p=points: BivariateBeta(a).pdf(p),
             partial(_tabulated(alpha).pdf, points),
             _yardstick(alpha, points),
+            _yardstick(alpha, points, closed_form_beta),
             rounds=int(np.clip(10**6 // size, 2, 40)),
             loops=max(1, 2000 // (size + 200)),
         )
@@ -56,7 +65,7 @@ def _seconds_a_point(size: int) -> np.ndarray:
 
 def _draw(seconds: np.ndarray, path: Path) -> None:
     figure, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
-    for name, line, style in zip(NAMES, seconds.T, ("o-", "s-", "--", ":"), strict=True):
+    for name, line, style in zip(NAMES, seconds.T, ("o-", "s-", "--", "-.", ":"), strict=True):
         ax.loglog(SIZES, 1e9 * line, style, label=name, markersize=4)
     ax.set(xlabel="points in a call", ylabel="nanoseconds a point")
     ax.grid(alpha=0.3)
@@ -71,18 +80,26 @@ def batch_sizes() -> Iterator[str]:
         ratios = (seconds[:, :2] / seconds[:, 2:3]).T
         if size == 1 or (size >= 100 and str(size)[0] == "1"):
             cells = [f"**{stats.gmean(r):.2f}** ({r.min():.2f} to {r.max():.2f})" for r in ratios]
-            rows.append([f"{size:,}", *cells, f"{stats.gmean(seconds[:, 2]) * 1e9:,.0f} ns"])
+            beta = f"{stats.gmean(seconds[:, 2]) * 1e9:,.0f} ns"
+            over_formula = f"{stats.gmean(seconds[:, 0] / seconds[:, 3]):.1f}"
+            rows.append([f"{size:,}", *cells, beta, over_formula])
     for page in sys.argv[1:2]:
         _draw(stats.gmean(found, axis=1), Path(page).parent / PICTURE)
     yield "## Density by the size of the call"
     yield (
         "The table gives the time of `BivariateBeta.pdf` on one thread, as a multiple of the time "
         "of `scipy.stats.beta.pdf` on as many points. That yardstick has one dimension and a "
-        "closed form. Each entry is the geometric mean over the eight rows of the next section, "
+        "closed form. Each entry is the geometric mean over the eight rows of "
+        "[a later table](#density-beside-its-peers), "
         "with their range. The second column includes making the distribution, and the third uses "
         "one that was [tabulated](bivariate.md#many-calls-with-the-same-weights) beforehand."
     )
-    yield table(["points", "with construction", "tabulated", "`beta.pdf` a point"], rows)
+    yield (
+        "`beta.pdf` is slower than it need be. The last column sets the call with construction "
+        "against a harder yardstick, the beta density's formula written out in NumPy."
+    )
+    header = ["with construction", "tabulated", "`beta.pdf` a point", "over the formula"]
+    yield table(["points", *header], rows)
     yield f"![Time a point against the size of the call]({PICTURE})"
 
 

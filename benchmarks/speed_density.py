@@ -90,7 +90,7 @@ def other_uses() -> Iterator[str]:
     own, peer = race(lambda: bivariate_pdf(*points.T, *weights.T), lambda: boost(points, weights))
     rows = [
         [
-            "ufunc, new weights in [0.1, 100] at every point",
+            "ufunc, uniform points with new weights from 0.1 to 100",
             f"{own / 20_000 * 1e9:.0f} ns",
             f"{peer / own:.1f} times faster than Boost",
         ]

@@ -24,7 +24,7 @@ typedef struct {
 const char *mvb_available_simd(int i);
 void mvb_select_simd(int i);
 
-/* bivariate/density.c */
+/* bivariate/density_rows.c and density.c */
 
 /* Outside this range of positive weights the density comes with MVB_OUT_OF_RANGE. */
 #define MVB_MIN_WEIGHT 1e-200

@@ -1,6 +1,6 @@
-/* The bivariate density at any point. Each method takes the points that those before it leave: the
- * series, the lattice if there is one, closed forms, and the general rule. In the letters of
- * kernels/triangles.h the density is
+/* The bivariate density without the series: closed forms where there are any, else the lattice if
+ * there is one and it reaches the point, else the general kernel. In the letters of
+ * kernels/triangles.h it is
  *
  *     w^(a + b - 1) / B(alpha) * the integral over 0 < t < 1 of
  *         t^(a - 1) (1 - t)^(b - 1) (p + w t)^(c - 1) (q + w (1 - t))^(e - 1). */
@@ -13,11 +13,9 @@
 #include "bivariate/conditional.h"
 #include "bivariate/lattice.h"
 #include "bivariate/model.h"
-#include "bivariate/series.h"
 #include "numerics/columns.h"
 
-#define MOMENT_ROW 21     /* the log density, 4 means and 16 covariances */
-#define LATTICE_POINTS 16 /* fewer do not pay for making one */
+#define MOMENT_ROW 21 /* the log density, 4 means and 16 covariances */
 
 /* The limit along the diagonal through a corner: `full` is the cell that tends to 1, `alone` the
  * one opposite, and b and e the two that are equal there. The density goes as w^(alone + b + e -
@@ -189,13 +187,6 @@ mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, 
     return missed ? mvb_evaluate_missed(model, missed, points, what, out) : MVB_OK;
 }
 
-static void store_batch(int count, int log, double *values, double *out) {
-    mvb_pad(values, count, 0);
-    if (!log)
-        mvb_kernel->exp(count, values);
-    memcpy(out, values, (size_t)count * sizeof *out);
-}
-
 int mvb_read_missed(const mvb_column in[6], size_t first, const int *missed, int left,
                     mvb_point *points, mvb_model *models) {
     int count = mvb_batch_size((size_t)left);
@@ -212,9 +203,8 @@ int mvb_read_missed(const mvb_column in[6], size_t first, const int *missed, int
     return count;
 }
 
-/* The log densities of the `missed` rows of a chunk. Without a `shared` model, each has its own. */
-static mvb_status by_quadrature(const mvb_model *shared, const mvb_column in[6], size_t first,
-                                const int *missed, int misses, double *out) {
+mvb_status mvb_by_quadrature(const mvb_model *shared, const mvb_column in[6], size_t first,
+                             const int *missed, int misses, double *out) {
     mvb_status status = MVB_OK;
     for (int done = 0; done < misses; done += MVB_BATCH) {
         mvb_point points[MVB_BATCH];
@@ -230,43 +220,6 @@ static mvb_status by_quadrature(const mvb_model *shared, const mvb_column in[6],
             out[missed[done + k]] = values.log_density[k];
     }
     return status;
-}
-
-/* Rows of x, y and the weights. `shared` is NULL, or a copy of the model that they all have. */
-static mvb_status density_of_rows(mvb_model *shared, const mvb_column in[6], size_t n, int log,
-                                  double *out) {
-    mvb_lattice lattice;
-    mvb_status status = MVB_OK;
-    for (size_t first = 0; first < n; first += MVB_CHUNK) {
-        double values[MVB_CHUNK];
-        int missed[MVB_CHUNK], count = mvb_chunk_size(n - first), misses = count;
-        if (shared && shared->given) /* the series has no conditional form */
-            for (int k = 0; k < count; k++)
-                missed[k] = k;
-        else
-            misses = mvb_by_series(in, first, count, values, NULL, missed);
-        /* This chunk shows about how many of the remaining points will need quadrature. */
-        if (shared && (double)misses / count * (double)(n - first) >= LATTICE_POINTS)
-            *shared = mvb_with_lattice(shared, MVB_FULL_PRECISION, &lattice);
-        if (misses)
-            status |= by_quadrature(shared, in, first, missed, misses, values);
-        store_batch(count, log, values, out + first);
-    }
-    return status;
-}
-
-mvb_status mvb_density(const mvb_model *model, size_t n, mvb_column x, mvb_column y, int log,
-                       double *out) {
-    mvb_model shared = *model;
-    const double *a = model->alpha;
-    mvb_column in[6] = {x, y, {a, 0}, {a + 1, 0}, {a + 2, 0}, {a + 3, 0}};
-    return density_of_rows(&shared, in, n, log, out);
-}
-
-mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x, mvb_column y,
-                               int log, double *out) {
-    mvb_column in[6] = {x, y, alpha[0], alpha[1], alpha[2], alpha[3]};
-    return density_of_rows(NULL, in, n, log, out);
 }
 
 /* Writes entry k as a row of moments, with the cells back in the order of alpha. */
@@ -287,7 +240,7 @@ mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, i
                          double *out) {
     mvb_lattice lattice;
     mvb_model fixed = *model;
-    if (!moments && n >= LATTICE_POINTS)
+    if (!moments && n >= MVB_LATTICE_POINTS)
         fixed = mvb_with_lattice(model, MVB_FULL_PRECISION, &lattice);
     mvb_status status = MVB_OK;
     for (size_t first = 0; first < n; first += MVB_BATCH) {
@@ -301,7 +254,7 @@ mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, i
             for (int k = 0; k < count; k++)
                 store_moments(&values, k, points[k].triangle, out + MOMENT_ROW * (first + k));
         else
-            store_batch(count, /* log */ 1, values.log_density, out + first);
+            memcpy(out + first, values.log_density, (size_t)count * sizeof *out);
     }
     return status;
 }

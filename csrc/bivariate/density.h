@@ -4,6 +4,8 @@
 
 #include "bivariate/folded.h"
 
+#define MVB_LATTICE_POINTS 16 /* fewer do not pay for making a lattice */
+
 /* The log density, and what else is wanted, at n <= MVB_BATCH points anywhere. */
 mvb_status mvb_evaluate(const mvb_model *model, int n, const mvb_point *points, mvb_want what,
                         mvb_values *out);
@@ -21,5 +23,10 @@ mvb_status mvb_evaluate_missed(const mvb_model *model, uint64_t missed, const mv
  * Unless `models` is NULL, it checks each row's weights too. */
 int mvb_read_missed(const mvb_column in[6], size_t first, const int *missed, int left,
                     mvb_point *points, mvb_model *models);
+
+/* Fills in the log densities of those rows of a chunk. Without a `shared` model, each has its own.
+ */
+mvb_status mvb_by_quadrature(const mvb_model *shared, const mvb_column in[6], size_t first,
+                             const int *missed, int misses, double *out);
 
 #endif

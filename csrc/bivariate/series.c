@@ -7,7 +7,7 @@
 #include "numerics/columns.h"
 
 #define FEWEST_ALIKE 48 /* fewer points with shared weights do not pay for four tables */
-enum { LENGTHS = MVB_MOST_TERMS / MVB_TERM_BLOCK }; /* the numbers of terms that are possible */
+enum { LENGTHS = MVB_SERIES_TERMS / MVB_TERM_BLOCK }; /* the numbers of terms that are possible */
 
 static void read_rows(const mvb_column in[6], size_t first, mvb_series *points) {
     double *to[6] = {points->gap[0],    points->gap[1],    points->weight[0],

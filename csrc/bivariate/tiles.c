@@ -1,6 +1,6 @@
 /* Many points. In each triangle the log density is analytic in log(p / w) and log(q / w), so a
  * square tile of that plane that holds many of them is worth replacing by one polynomial. Points
- * without a tile go to the quadrature. */
+ * without a tile go to density_rows.c. */
 #include "bivariate/tiles.h"
 
 #include <math.h>

@@ -51,9 +51,10 @@ typedef struct {
     double w[MVB_BATCH], p[MVB_BATCH], q[MVB_BATCH], triangle[MVB_BATCH];
 } mvb_folded;
 
-#define MVB_CHUNK 512      /* points that the series sorts together */
-#define MVB_MOST_TERMS 192 /* more cost as much as quadrature */
-#define MVB_TERM_BLOCK 4   /* the number of terms is a multiple of this */
+/* The series sorts so many points together. More would not fit on a stack of 128 KiB. */
+#define MVB_CHUNK 384
+#define MVB_SERIES_TERMS 192 /* more cost as much as quadrature */
+#define MVB_TERM_BLOCK 4     /* the number of terms is a multiple of this */
 
 /* Folded points for the series, with p and q in `gap`, and those over w in `distance`. `terms` is 0
  * where it is not tried, and either side's recurrence may have fewer. `sum` is 0 where it failed.

@@ -106,7 +106,7 @@ MVB_INLINE void find_coefficients(const parts *p, vd out[COEFFICIENTS]) {
 }
 
 /* Points with the same folded weights share their coefficients. */
-typedef double coefficient_table[COEFFICIENTS][MVB_MOST_TERMS];
+typedef double coefficient_table[COEFFICIENTS][MVB_SERIES_TERMS];
 
 static void fill_table(const cell_weights *w, int terms, coefficient_table table) {
     static const double lane[MVB_WIDEST] = {0, 1, 2, 3, 4, 5, 6, 7};

@@ -103,7 +103,7 @@ MVB_INLINE void choose_terms(mvb_series *points, int k) {
     log_by(FEW_STEPS, log_rho, 2);
     EACH(2) terms = v_max(terms, terms_needed(&cells, i, over_x[i], log_rho[i]));
     terms = in_whole_blocks(terms);
-    tried = m_and(tried, m_and(v_lt(V_ZERO, terms), v_le(terms, v_set(MVB_MOST_TERMS))));
+    tried = m_and(tried, m_and(v_lt(V_ZERO, terms), v_le(terms, v_set(MVB_SERIES_TERMS))));
     v_store(points->terms + k, v_keep(tried, terms));
     EACH(2) {
         vd room = in_whole_blocks(v_div(v_set(MOST_GROWTH), log_rho[i]));

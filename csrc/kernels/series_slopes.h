@@ -158,7 +158,7 @@ MVB_INLINE void store_slopes(const mvb_series *points, const int place[LANES],
 
 static void sum_series_slopes(mvb_series *points, const int *order, int count,
                               mvb_series_slopes *out) {
-    vd F[MVB_MOST_TERMS + 1][2];
+    vd F[MVB_SERIES_TERMS + 1][2];
     for (int k = 0; k < count; k += LANES) {
         int place[LANES], most = (int)points->terms[order[k]];
         series_lanes at = next_lanes(points, order + k, count - k, place);

@@ -104,7 +104,7 @@ def difference(x, y, alpha, index):
 
 
 def both_routes(x, y, alpha):
-    """By the general rule, and among enough points with the same weights for the lattice."""
+    """Alone, and among enough points with the same weights for the lattice."""
     together = mvbeta.bivariate_logpdf_grad(np.full(64, x), y, *alpha)
     return np.array(mvbeta.bivariate_logpdf_grad(x, y, *alpha)), np.array(together)[:, 0]
 
@@ -200,18 +200,18 @@ def test_raising_the_weights_in_turn_gives_the_same_density(alpha, seed):
 
 @examples(30)
 @given(weights(0.1, 195, [0]), st.integers(0, 2**32))
-def test_the_lattice_against_the_general_rule(centre, seed):
+def test_the_lattice_against_the_series_and_the_general_rule(centre, seed):
     """Each set of weights has a lattice of its own, so many sets are tried, with few points."""
     rng = np.random.default_rng(seed)
     sets = np.clip(centre * np.exp(rng.normal(size=(100, 4))), 0.1, 195)
-    x, y = np.vstack([BivariateBeta(centre).rvs(24, rng), rng.random((24, 2))]).T
+    x, y = np.vstack([BivariateBeta(centre).rvs(32, rng), rng.random((32, 2))]).T
     x, y = np.clip([x, y], 1e-250, 1 - 1e-9)
-    y[::4] = x[::4] * (1 - 10 ** rng.uniform(-15, -1, 12))
+    y[::4] = x[::4] * (1 - 10 ** rng.uniform(-15, -1, 16))
     # Consecutive rows with the same weights share a lattice. With the sets taking turns, none do.
-    in_runs = mvbeta.bivariate_logpdf_grad(np.tile(x, 100), np.tile(y, 100), *sets.repeat(48, 0).T)
-    in_turn = mvbeta.bivariate_logpdf_grad(x.repeat(100), y.repeat(100), *np.tile(sets, (48, 1)).T)
-    in_runs = np.reshape(in_runs, (7, 100, 48)).transpose(1, 0, 2)
-    in_turn = np.reshape(in_turn, (7, 48, 100)).transpose(2, 0, 1)
+    in_runs = mvbeta.bivariate_logpdf_grad(np.tile(x, 100), np.tile(y, 100), *sets.repeat(64, 0).T)
+    in_turn = mvbeta.bivariate_logpdf_grad(x.repeat(100), y.repeat(100), *np.tile(sets, (64, 1)).T)
+    in_runs = np.reshape(in_runs, (7, 100, 64)).transpose(1, 0, 2)
+    in_turn = np.reshape(in_turn, (7, 64, 100)).transpose(2, 0, 1)
     assert (in_runs != in_turn).any(), "both calls took the same rule"
     errors = [
         slope_errors(shared[1:], alone[1:], x, y, alpha)

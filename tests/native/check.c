@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "bivariate/folded.h"
 #include "kernels/kernels.h"
 
 #define BULK 3000 /* copies of a point: enough for it to get a tile */
@@ -219,22 +220,31 @@ static void check_contours(void) {
            1e-10);
 }
 
-/* The lattice and the tiles against the general rule, which the weights by point call for. */
+/* The series, the lattice and the tiles against the general rule, which a lone folded point gets.
+ */
 static void check_shared_nodes(void) {
     enum { POINTS = 3000 };
     static const double weights[3][4] = {
         {4.7, 3.5, 2.1, 3.7}, {0.1, 10, 2, 0.3}, {40, 25, 60, 120}};
-    static double at[2 * POINTS], truth[POINTS], found[2][POINTS];
+    static double at[2 * POINTS], a11[POINTS], folded[POINTS][4], truth[POINTS], found[4][POINTS];
     const mvb_column x = {at, 2}, y = {at + 1, 2};
-    double worst[2] = {0, 0};
+    double worst[4] = {0, 0, 0, 0};
     for (int k = 0; k < 2 * POINTS; k++)
         at[k] = 0.5 + 0.499 * sin(k * (k + 0.5));
     for (int i = 0; i < 3; i++) {
         const double *a = weights[i];
-        const mvb_column alpha[4] = {{a, 0}, {a + 1, 0}, {a + 2, 0}, {a + 3, 0}};
+        const mvb_column alpha[4] = {{a11, 1}, {a + 1, 0}, {a + 2, 0}, {a + 3, 0}};
         mvb_model model;
         mvb_model_init(&model, a);
-        failures += mvb_density_varying(alpha, POINTS, x, y, LOG, truth);
+        for (int k = 0; k < POINTS; k++) {
+            mvb_point point = mvb_fold(at[2 * k], at[2 * k + 1]);
+            memcpy(folded[k], (double[]){point.w, point.p, point.q, point.triangle},
+                   sizeof *folded);
+            failures += mvb_at_folded(&model, 1, folded[k], !MOMENTS, truth + k);
+            a11[k] = a[0];
+        }
+        failures += mvb_density_varying(alpha, POINTS, x, y, LOG, found[2]);
+        failures += mvb_at_folded(&model, POINTS, (double *)folded, !MOMENTS, found[3]);
         failures += mvb_density(&model, POINTS, x, y, LOG, found[0]);
         mvb_tiles *tiles = mvb_tiles_plan(&model, 40, POINTS, x, y);
         mvb_tiles_build(tiles, 0, mvb_tiles_count(tiles));
@@ -244,18 +254,20 @@ static void check_shared_nodes(void) {
             double alone;
             mvb_tiles_density(tiles, 1, single(at + 2 * k), single(at + 2 * k + 1), LOG, &alone);
             failures += alone != found[1][k];
-            for (int j = 0; j < 2; j++)
+            for (int j = 0; j < 4; j++)
                 worst[j] = worse(worst[j], fabs(found[j][k] - truth[k]) / fmax(1, fabs(truth[k])));
         }
         mvb_tiles_free(tiles);
     }
-    expect("lattice", worst[0], 3e-13);
+    expect("series, shared weights", worst[0], 3e-13);
+    expect("series, weights by row", worst[2], 3e-13);
+    expect("lattice", worst[3], 3e-13);
     expect("tiles", worst[1], 5e-13);
 }
 
-/* Both rules against differences of the density. */
+/* The series and the lattice against differences of the density. */
 static void check_gradient(void) {
-    enum { SHARED = 50 };
+    enum { SHARED = 70 };
     double at[6] = {0.3, 0.55, 4.7, 0.5, 2.1, 0.2}, out[7][SHARED], *columns[7], worst = 0;
     mvb_column in[6];
     for (int i = 0; i < 7; i++)

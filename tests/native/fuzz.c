@@ -98,6 +98,11 @@ static void bivariate(int which) {
         REQUIRE(status || agree(out[0], out[1]));
         status |= mvb_density(&model, FOR_LATTICE, x, y, LOG, out + 2);
         REQUIRE(status || agree(out[2], out[1]));
+        mvb_point at = mvb_fold(v[0], v[1]);
+        if (at.w > 0) { /* a folded point gets quadrature, and never the series */
+            status |= mvb_at_folded(&model, 1, (double[]){at.w, at.p, at.q, at.triangle}, 0, out);
+            REQUIRE(status || agree(out[0], out[1]));
+        }
         mvb_tiles *tiles = mvb_tiles_plan(&model, 1, COPIES, x, y);
         REQUIRE(tiles != NULL);
         mvb_tiles_build(tiles, 0, mvb_tiles_count(tiles));

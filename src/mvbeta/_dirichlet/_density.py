@@ -1,7 +1,8 @@
 """The bivariate density over arrays.
 
-A `_core.Model` holds the weights, and finds each density by quadrature. For many points it can also
-hold *tiles*: polynomials that stand for the log density on parts of the square (docs/method.md).
+A `_core.Model` holds the weights, and finds each density by a series or by quadrature. For many
+points it can also hold *tiles*: polynomials that stand for the log density on parts of the square
+(docs/method.md).
 """
 
 from functools import partial
