@@ -31,7 +31,8 @@ def race(*calls: Callable[[], object], rounds: int = 7, loops: int = 1) -> list[
 
 def closed_form_beta(x: np.ndarray, a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:
     """The beta density written out in NumPy, with none of SciPy's checks or care for digits."""
-    return np.exp((a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - scipy.special.betaln(a, b))
+    with np.errstate(divide="ignore"):  # a draw may round to 1
+        return np.exp((a - 1) * np.log(x) + (b - 1) * np.log1p(-x) - scipy.special.betaln(a, b))
 
 
 def errors(values: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ int mvb_by_series(const mvb_column in[6], size_t first, int count, double log_de
 
     if (slopes)
         mvb_kernel->sum_series_slopes(&points, order, end[0], slopes);
-    else if (!shared)
+    else if (!shared && count > 1) /* a lone point fills the lanes only by making a table */
         mvb_kernel->sum_series(&points, order, end[0]);
     else
         for (int group = 0, start = 0; group < groups; start = end[group++])
@@ -81,4 +81,14 @@ int mvb_by_series(const mvb_column in[6], size_t first, int count, double log_de
         misses += !(points.sum[k] > 0);
     }
     return misses;
+}
+
+int mvb_series_tries(const mvb_model *model, double x, double y) {
+    const double *a = model->alpha;
+    const mvb_column in[6] = {{&x, 0}, {&y, 0}, {a, 0}, {a + 1, 0}, {a + 2, 0}, {a + 3, 0}};
+    mvb_series point;
+    point.count = 1;
+    read_rows(in, 0, &point);
+    mvb_kernel->plan_series(&point);
+    return point.terms[0] > 0;
 }

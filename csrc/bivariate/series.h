@@ -13,4 +13,6 @@ static inline int mvb_chunk_size(size_t left) { return left < MVB_CHUNK ? (int)l
 int mvb_by_series(const mvb_column in[6], size_t first, int count, double log_density[MVB_CHUNK],
                   mvb_series_slopes *slopes, int missed[MVB_CHUNK]);
 
+int mvb_series_tries(const mvb_model *model, double x, double y);
+
 #endif

@@ -6,6 +6,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "bivariate/series.h"
+
 #define WIDEST_TILE 1.8 /* in log units: wider ones begin to miss the tolerance at this degree */
 /* With this many points, narrower tiles repay their making: fewer fail, and degrees are lower. */
 #define CROWD 40000
@@ -17,13 +19,29 @@
 /* Above this total weight, tiles narrow as this power of it. */
 #define CURVED_TOTAL 16.0
 #define NARROWING 0.08
-#define DEVIATIONS 1.5    /* of the points: the widest tile for a tight cloud, */
-#define TIGHTEST 0.1      /* but that rule stops here, or at 1 / sqrt(M) if that is less */
-#define LATTICE_PRICE 110 /* what a tile costs with a lattice, in the points that it saves */
-#define MAX_TILES 1536    /* 4.4 MB, and 1.2 MB more for each thread */
+/* The widest tile for a tight cloud, in deviations of its points, and the same for a crowd. */
+#define DEVIATIONS 2.5
+#define CROWDED_DEVIATIONS 1.5
+#define TIGHTEST 0.1 /* that rule stops at this width, or at 1 / sqrt(M) if that is less */
+/* What a tile costs with a lattice: in points of the lattice, and of the series. */
+#define LATTICE_PRICE 55
+#define SERIES_PRICE 110
+#define HEAVY_TOTAL 64.0
+#define FEWEST_HEAVY 600 /* in place of MVB_FEWEST_TILED */
+#define MAX_TILES 1536   /* 4.4 MB, and 1.2 MB more for each thread */
+
+/* Whether the weights are too large for the series at their mean. Points then cost the most, and
+ * usually lie close together, so that fewer of them pay for tiles. */
+static int is_heavy(const mvb_model *model) {
+    double total = mvb_total_weight(model);
+    double x = mvb_marginal_shape(model, 0, 1) / total, y = mvb_marginal_shape(model, 1, 1) / total;
+    return total > HEAVY_TOTAL && !mvb_series_tries(model, x, y);
+}
 
 size_t mvb_tiles_sample_step(const mvb_model *model, size_t n) {
-    if (n < MVB_FEWEST_TILED || model->zeros > 1 || model->status)
+    if (n < FEWEST_HEAVY || model->zeros > 1 || model->status)
+        return 0;
+    if (n < MVB_FEWEST_TILED && !(mvb_suits_lattice(model) && is_heavy(model)))
         return 0;
     /* A step that shares a factor with the row length of a regular grid would see few columns. */
     size_t step = n / SAMPLES + 1;
@@ -66,9 +84,11 @@ static mvb_grid choose_grid(const mvb_model *model, size_t samples, size_t step,
     double deviation = sqrt(sqrt(squares[0] * squares[1]) / fmax(count, 1));
     double total = mvb_total_weight(model);
     double width = WIDEST_TILE * pow(fmax(total, CURVED_TOTAL) / CURVED_TOTAL, -NARROWING);
-    if (mvb_suits_lattice(model) && (double)samples * (double)step > CROWD)
+    int crowded = (double)samples * (double)step > CROWD;
+    if (crowded && mvb_suits_lattice(model))
         width *= CROWDED_WIDTH;
-    width = fmin(width, fmax(DEVIATIONS * deviation, fmin(TIGHTEST, 1 / sqrt(total))));
+    double cloud = (crowded ? CROWDED_DEVIATIONS : DEVIATIONS) * deviation;
+    width = fmin(width, fmax(cloud, fmin(TIGHTEST, 1 / sqrt(total))));
     return (mvb_grid){.scale = {exp(-mean[0]), exp(-mean[1])}, .per_width = 1 / width};
 }
 
@@ -105,7 +125,10 @@ mvb_tiles *mvb_tiles_plan(const mvb_model *model, size_t samples, size_t step, m
     int places = count_hits(&tiles->grid, samples, x, y, hits, visited);
 
     /* A tile must expect more points than it costs, and the bar rises until few enough pass. */
-    int fewest = (int)((tiles->model.lattice ? LATTICE_PRICE : MVB_PADUA) / step);
+    size_t price = MVB_PADUA;
+    if (tiles->model.lattice)
+        price = is_heavy(model) ? LATTICE_PRICE : SERIES_PRICE;
+    int fewest = (int)(price / step);
     for (;; fewest += fewest / 2 + 1) {
         tiles->count = 0;
         for (int i = 0; i < places; i++)
