@@ -62,6 +62,8 @@ CALLS: dict[str, Callable[[], Call]] = {
     "ufunc, scattered where": lambda: scattered(mvbeta.bivariate_logpdf, 10**7),
     "ufunc of slopes, scattered where": lambda: scattered(mvbeta.bivariate_logpdf_grad, 10**7),
     "pair: draws": lambda: partial(PAIR.rvs, 3 * 10**7, 0),
+    "rows: draws": lambda: partial(mvbeta.multivariate_rvs, np.ones(64), 10**7, 0),
+    "rows: weights": lambda: partial(mvbeta.bivariate_alpha, [0.3, 0.4], np.zeros(10**7), 9),
     "pair: logpdf": lambda: at_draws(PAIR, "logpdf", 10**7),
     "pair: cdf": lambda: at_draws(PAIR, "cdf", 10**6),
     "pair: rosenblatt": lambda: at_draws(PAIR, "rosenblatt", 10**6),

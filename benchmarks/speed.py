@@ -35,6 +35,8 @@ if __name__ == "__main__":
             speed_density.other_uses,
             speed_gradient.gradients,
             speed_sampler.sampler,
+            speed_sampler.row_draws,
+            speed_sampler.microsimulation,
             speed_copula.draws,
             speed_copula.set_up,
             speed_methods.probabilities,

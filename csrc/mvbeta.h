@@ -276,6 +276,17 @@ mvb_status mvb_sample(const mvb_sampler *sampler, const uint64_t key[4], size_t 
                       double *out);
 void mvb_sampler_free(mvb_sampler *sampler);
 
+/* random/rows.c */
+
+/* A draw for each of n rows of weights, from the stream with this key and number. `alpha` has a
+ * column for each of the 2^dim cells, indexed by their bits, and dim >= 2. Component j of row i
+ * goes to out[i * strides[0] + j * strides[1]]. A row is invalid if a weight is negative, their sum
+ * is not finite, or a component would be constant. `valid` gets the number of rows before the first
+ * such row, and the draws are complete only if that is n. */
+mvb_status mvb_sample_rows(size_t dim, const mvb_column *alpha, const uint64_t key[4],
+                           uint64_t stream, size_t n, double *out, const ptrdiff_t strides[2],
+                           size_t *valid);
+
 /* bivariate/moments.c: means lie strictly between 0 and 1. */
 
 void mvb_correlation_range(const double mean[2], double range[2]);

@@ -1,9 +1,11 @@
 # cython: boundscheck=False, wraparound=False
-# The density in a loop without the GIL. Build it with: cythonize -i in_cython.pyx
+# The density and draws in a loop without the GIL. Build it with: cythonize -i in_cython.pyx
 import numpy as np
 
+from cpython.pycapsule cimport PyCapsule_GetPointer
+
 from mvbeta.scalar cimport (
-    Evaluator, bivariate_cdf, bivariate_logpdf, bivariate_logpdf_grad, bivariate_pdf
+    Evaluator, bivariate_cdf, bivariate_logpdf, bivariate_logpdf_grad, bivariate_pdf, bivariate_rvs
 )
 
 
@@ -40,3 +42,15 @@ def slope_in_x(double x, double y, double a11, double a10, double a01, double a0
         # The log density comes first, and then its derivatives in the order of the arguments.
         slope = bivariate_logpdf_grad(x, y, a11, a10, a01, a00)[1]
     return slope
+
+
+def draws(const double[:, :] alpha, rng):
+    cdef void *source = PyCapsule_GetPointer(rng.bit_generator.capsule, "BitGenerator")
+    cdef double[:, :] out = np.empty((alpha.shape[0], 2))
+    cdef Py_ssize_t i
+    with rng.bit_generator.lock, nogil:
+        for i in range(alpha.shape[0]):
+            out[i, 0], out[i, 1] = bivariate_rvs(
+                alpha[i, 0], alpha[i, 1], alpha[i, 2], alpha[i, 3], source
+            )
+    return np.asarray(out)

@@ -1,9 +1,9 @@
-"""The density inside a compiled loop. Needs numba."""
+"""The density and draws inside a compiled loop. Needs numba."""
 
 import numba
 import numpy as np
 
-from mvbeta import BivariateBeta, bivariate_logpdf
+from mvbeta import BivariateBeta, bivariate_logpdf, bivariate_rvs
 
 
 @numba.njit
@@ -24,6 +24,15 @@ def with_fixed_weights(data: np.ndarray, dist: BivariateBeta) -> float:
     return total
 
 
+@numba.njit
+def walk(steps: int, rng: np.random.Generator) -> tuple[float, float]:
+    """Each draw sets the weights of the next, so these could not be drawn as an array."""
+    x, y = 0.5, 0.5
+    for _ in range(steps):
+        x, y = bivariate_rvs(1 + 9 * x, 1, 1, 1 + 9 * (1 - y), rng)
+    return x, y
+
+
 d = BivariateBeta([4.7, 3.5, 2.1, 3.7])
 data = d.rvs(100, random_state=0)
 
@@ -32,3 +41,4 @@ compiled = log_likelihood(data, *d.alpha)
 plain = d.logpdf(data).sum()
 from_tables = with_fixed_weights(data, d.tabulated())
 print(compiled, plain, from_tables)
+print(walk(1000, np.random.default_rng(0)))

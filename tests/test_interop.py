@@ -36,6 +36,9 @@ def test_cython(tmp_path, monkeypatch):
     assert_array_equal(client.densities(fast, data), fast.pdf(data))
     with pytest.raises(TypeError, match="takes a BivariateBeta"):
         client.densities(D.conditional(0, 0.5), data)
+    alpha, rng = np.array([D.alpha, [1e-300, 0, 0.1, 0.2], [1, -1, 1, 1]]), np.random.default_rng(0)
+    expected = [mvbeta.bivariate_rvs(*row, rng) for row in alpha[:2]] + [(np.nan, np.nan)]
+    assert_array_equal(client.draws(alpha, np.random.default_rng(0)), expected)
 
 
 def test_scalar_functions_never_hide_a_doubt():
@@ -59,6 +62,27 @@ def test_numba():
     x = np.linspace(0, 1, 9)
     with np.errstate(all="raise"):
         assert_allclose(ridged(x), mvbeta.bivariate_pdf(x, 0.5, 0.2, 0.7, 1, 0.3))
+
+
+def test_draws_inside_numba():
+    numba = pytest.importorskip("numba")
+
+    def three(a11, rng):
+        return (
+            mvbeta.bivariate_rvs(a11, 2, 0.3, 4, rng),
+            mvbeta.bivariate_rvs(a11, 0, 0, 1e-300, random_state=rng),
+            mvbeta.bivariate_rvs(a11, 0.1, 0.1, 0.1, rng=rng),
+        )
+
+    compiled = numba.njit(nogil=True)(three)
+    for a11, kind in ((1.5, np.random.PCG64), (0.01, np.random.MT19937)):
+        assert compiled(a11, np.random.Generator(kind(0))) == three(
+            a11, np.random.Generator(kind(0))
+        )
+    with pytest.raises(ValueError, match="finite and not negative"):
+        compiled(-1.0, np.random.default_rng(0))
+    with pytest.raises(numba.TypingError, match="takes four numbers and a"):
+        numba.njit(lambda: mvbeta.bivariate_rvs(1, 1, 1, 1))()
 
 
 def test_a_distribution_inside_numba():

@@ -77,6 +77,31 @@ def test_draws(pm):
     assert stats.kstest(draws[:, 0, 1], D.marginal(1).cdf).pvalue > 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:The RandomType SharedVariables")  # of any draws under JAX
+@pytest.mark.parametrize("mode", [None, "NUMBA", "JAX"])
+def test_draws_on_each_back_end(pm, mode):
+    if mode == "JAX":
+        pytest.importorskip("jax")
+    sets = np.array([ALPHA, [1e-300, 0, 0, 3e-300], [2, 3, 0, 0]])
+    first, second = pm.draw(pair(sets, shape=(5000, 3, 2)), 2, random_seed=0, mode=mode)
+    assert len(np.unique([first[:, 0], second[:, 0]])) == 20_000
+    assert stats.kstest(first[:, 0, 0], D.marginal(0).cdf).pvalue > 1e-3
+    assert first[:, 1].mean() == pytest.approx(0.25, abs=0.03)
+    assert (first[:, 2, 0] == 1 - 2**-53).all()
+    assert stats.kstest(first[:, 2, 1], stats.beta(2, 3).cdf).pvalue > 1e-3
+    assert pm.draw(pair(), mode=mode).shape == (2,)
+
+
+def test_predictive_draws_follow_each_rows_weights(pm):
+    means = np.linspace(0.2, 0.8, 140).reshape(70, 2)
+    with pm.Model():
+        total = pm.Uniform("total", 1e8, 2e8)
+        alpha = total * mvbeta.bivariate_alpha(means, 0.3, 1)
+        mvbeta.pymc.BivariateBeta("p", alpha=alpha, observed=DATA)
+        draws = pm.sample_prior_predictive(3, random_seed=0).prior_predictive["p"]
+    assert_allclose(draws[0], [means] * 3, atol=1e-3)
+
+
 def test_an_unobserved_pair(pm):
     with pm.Model(coords={"site": range(3), "rate": ["x", "y"]}) as model:
         mvbeta.pymc.BivariateBeta("p", alpha=[0.4] * 4, dims=("site", "rate"))

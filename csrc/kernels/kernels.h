@@ -144,6 +144,13 @@ typedef struct {
     double root[MVB_DRAWS], uniform[MVB_DRAWS]; /* by variate, not by doubt */
 } mvb_doubts;
 
+/* Gamma variates by rejection. Each has two constants d and c, which kernels/random.h defines. */
+typedef struct {
+    void (*propose)(mvb_rng *rng, int n, const double *d, const double *c, int step, double *out,
+                    mvb_doubts *doubts);
+    void (*chances)(int n, const double *d, double *root);
+} mvb_gamma_method;
+
 typedef struct {
     const char *name;
     mvb_status (*density)(mvb_batch *batch, mvb_want what);
@@ -186,10 +193,15 @@ typedef struct {
     void (*uniforms)(mvb_rng *rng, int n, double *out);
     void (*normals)(mvb_rng *rng, int n, double *out);
     void (*mix_rows)(size_t dim, const double *factor, int width, double *rows);
-    void (*propose_gammas)(mvb_rng *rng, int n, const double *d, const double *c, int step,
-                           double *out, mvb_doubts *doubts);
+    int (*list_from)(int n, const double *x, double low, int *place);
+    double (*least)(size_t n, const double *weight);
+    void (*gamma_constants)(size_t n, const double *weight, double *d, double *c);
+    size_t (*small_powers)(size_t n, const double *weight, double limit, double *power);
+    mvb_gamma_method gammas, small_gammas;
     void (*shrink_gammas)(int n, double *uniform, const double *power, int step, double *out);
     void (*spare_chosen)(int n, const double *choice, const double fence[2], double *uniform);
+    void (*raise_chosen)(size_t cells, int rows, const double *weight, const double *total,
+                         const double *uniform, const double *extra, double *gamma);
     void (*accumulate)(int n, const double *x, double *sum);
     void (*shares)(int n, const double *total, double *part);
 } mvb_kernels;

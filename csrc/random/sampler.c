@@ -4,14 +4,12 @@
  * weight is below 1, all cells could. But the smallest E / a belongs to a cell chosen in proportion
  * to a, and the others exceed it by fresh variates of the same law. So that cell is chosen first
  * and is not shrunk, which divides every cell by the same factor and changes no share. */
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "random/streams.h"
 
 #define BLOCK_WORK 8388608 /* gamma variates in a block at most, so that a block is brief */
-#define LARGEST_POWER 1e300
 
 struct mvb_sampler {
     size_t cells, dim;
@@ -52,13 +50,10 @@ mvb_sampler *mvb_sampler_new(size_t cells, size_t dim, const double *alpha, cons
     s->fence = s->power + padded;
     if (scale)
         s->scale = memcpy(s->fence + padded, scale, cells * sizeof *scale);
-    s->all_small = 1;
+    memcpy(s->power, alpha, cells * sizeof *alpha); /* where the kernels find them padded */
+    mvb_kernel->gamma_constants(cells, s->power, s->d, s->c);
+    s->all_small = mvb_kernel->small_powers(cells, s->power, 1, s->power) == cells;
     for (size_t i = 0, next = 0; i < cells; i++) {
-        int small = alpha[i] < 1;
-        s->all_small &= small;
-        s->d[i] = alpha[i] + small - 1.0 / 3;
-        s->c[i] = 1 / (3 * sqrt(s->d[i]));
-        s->power[i] = small ? fmin(1 / alpha[i], LARGEST_POWER) : 0;
         s->fence[i + 1] = s->fence[i] + alpha[i];
         for (size_t j = 0; j < dim; j++)
             if (bits[i * dim + j])
@@ -90,34 +85,46 @@ void mvb_seed(mvb_rng *rng, const uint64_t key[4], uint64_t block) {
             rng->state[i][lane] = mix(key[i] + mix(++counter * 0x9e3779b97f4a7c15));
 }
 
-/* The full test, in a form whose rounding error grows only with the root of d. */
-static int accepted(double d, double root, double uniform) {
-    double y = root - 1;
-    return root > 0 && 1 - uniform < exp(3 * d * (log(root) - y + y * y * (0.5 - y / 3)));
+/* Gives the full test to the doubts among the first n proposals, and leaves in `place` the places
+ * of those that fail, which it counts. When `retrying`, proposal i was for place[i]. */
+static int rejections(const mvb_gamma_method *method, const mvb_doubts *doubts, int n,
+                      const double *d, int step, int retrying, int *place) {
+    double own_d[MVB_DRAWS], chance[MVB_DRAWS];
+    int count = 0, rejected = 0;
+    for (; count < doubts->count && doubts->index[count] < n; count++) {
+        int i = doubts->index[count];
+        place[count] = retrying ? place[i] : i; /* count <= i, so no entry still needed is lost */
+        own_d[count] = d[place[count] * step];
+        chance[count] = doubts->root[i];
+    }
+    if (!count)
+        return 0;
+    mvb_pad(own_d, count, 1);
+    mvb_pad(chance, count, 1);
+    method->chances(count, own_d, chance);
+    for (int k = 0; k < count; k++) {
+        place[rejected] = place[k];
+        rejected += !(1 - doubts->uniform[doubts->index[k]] < chance[k]);
+    }
+    return rejected;
 }
 
-/* n gamma variates of shape d + 1/3. `out` has room for n rounded up to a granule. */
-static void gammas(mvb_rng *rng, int n, const double *d, const double *c, int step, double *out) {
+void mvb_gammas(const mvb_gamma_method *method, mvb_rng *rng, int n, const double *d,
+                const double *c, int step, double *out) {
     mvb_doubts doubts;
     double fresh[MVB_DRAWS], own_d[MVB_DRAWS], own_c[MVB_DRAWS];
     int place[MVB_DRAWS];
-    mvb_kernel->propose_gammas(rng, mvb_round_up(n, MVB_GRANULE), d, c, step, out, &doubts);
+    method->propose(rng, mvb_round_up(n, MVB_GRANULE), d, c, step, out, &doubts);
     for (int retrying = 0;; retrying = 1) {
-        int rejected = 0;
-        for (int k = 0; k < doubts.count && doubts.index[k] < n; k++) {
-            int i = doubts.index[k], at = retrying ? place[i] : i;
-            place[rejected] = at; /* rejected <= i, so no entry still needed is lost */
-            rejected += !accepted(d[at * step], doubts.root[i], doubts.uniform[i]);
-        }
-        if (!(n = rejected))
+        n = rejections(method, &doubts, n, d, step, retrying, place);
+        if (!n)
             return;
         int padded = mvb_round_up(n, MVB_GRANULE);
         for (int i = 0; step && i < padded; i++) {
             own_d[i] = i < n ? d[place[i]] : 0;
             own_c[i] = i < n ? c[place[i]] : 0;
         }
-        mvb_kernel->propose_gammas(rng, padded, step ? own_d : d, step ? own_c : c, step, fresh,
-                                   &doubts);
+        method->propose(rng, padded, step ? own_d : d, step ? own_c : c, step, fresh, &doubts);
         for (int i = 0; i < n; i++)
             out[place[i]] = fresh[i];
     }
@@ -132,7 +139,7 @@ static void across_draws(const mvb_sampler *s, mvb_rng *rng, int n, double *sums
     if (s->all_small)
         mvb_kernel->uniforms(rng, padded, choice);
     for (size_t cell = 0; cell < s->cells; cell++) {
-        gammas(rng, padded, s->d + cell, s->c + cell, 0, gamma);
+        mvb_gammas(&mvb_kernel->gammas, rng, padded, s->d + cell, s->c + cell, 0, gamma);
         if (s->power[cell] > 0) {
             mvb_kernel->uniforms(rng, padded, uniform);
             if (s->all_small)
@@ -162,7 +169,7 @@ static void across_cells(const mvb_sampler *s, mvb_rng *rng, double *sums, doubl
     for (size_t first = 0; first < s->cells; first += MVB_DRAWS) {
         int n = s->cells - first < MVB_DRAWS ? (int)(s->cells - first) : MVB_DRAWS;
         int padded = mvb_round_up(n, MVB_GRANULE);
-        gammas(rng, n, s->d + first, s->c + first, 1, gamma);
+        mvb_gammas(&mvb_kernel->gammas, rng, n, s->d + first, s->c + first, 1, gamma);
         mvb_kernel->uniforms(rng, padded, uniform);
         for (int i = 0; i < n; i++)
             if (s->fence[first + i] <= choice && choice < s->fence[first + i + 1])

@@ -16,6 +16,8 @@ from mvbeta._dirichlet._monte_carlo import Estimate
 from mvbeta._dirichlet._multivariate import MultivariateBeta
 from mvbeta._dirichlet._priors._posterior import Posterior
 from mvbeta._dirichlet._priors._predictive import Predictive
+from mvbeta._dirichlet._row_draws import bivariate_rvs, multivariate_rvs
+from mvbeta._dirichlet._row_weights import bivariate_alpha
 from mvbeta._errors import AccuracyWarning
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import GoodnessOfFit, MomentFit
@@ -28,6 +30,7 @@ __version__ = "0.3.0"
 __all__ = ["AccuracyWarning", "BivariateBeta", "MultivariateBeta", "compare", "families"]
 __all__ += ["bivariate_logpdf_grad", "compare_counts"]
 __all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts", "simd_info"]
+__all__ += ["bivariate_alpha", "bivariate_rvs", "multivariate_rvs"]
 # What methods return, for annotations.
 __all__ += ["BivariateConditional", "Conditional", "Distribution", "Posterior", "Predictive"]
 __all__ += ["Comparison", "CountFit", "LikelihoodFit", "MomentFit"]

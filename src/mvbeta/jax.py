@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import mvbeta
+from mvbeta import _core
 from mvbeta._errors import FIRST_DERIVATIVES_ONLY, needing
 
 with needing("jax"):
@@ -55,21 +56,55 @@ def _gathered(rows: jax.Array) -> jax.Array:
     return jax.sharding.reshard(rows, sharding.update(spec=jax.sharding.PartitionSpec()))
 
 
+def _equal_pieces(rows: jax.Array) -> jax.Array:
+    """A stack of matrices that are small enough for a callback. The last row repeats to fill it."""
+    length, width = rows.shape
+    most_rows = _OPERAND_BYTES // (width * rows.dtype.itemsize)
+    count = math.ceil(length / most_rows)
+    missing = -length % count
+    return jnp.pad(rows, [(0, missing), (0, 0)], mode="edge").reshape(count, -1, width)
+
+
 def _in_pieces(ufunc: np.ufunc, rows: jax.Array) -> jax.Array:
     """The ufunc's results for rows with any leading axes, from equal pieces that are small."""
     flat = _gathered(rows).reshape(-1, ufunc.nin)
-    most_rows = _OPERAND_BYTES // (ufunc.nin * rows.dtype.itemsize)
-    if len(flat) <= most_rows:
+    if flat.size * flat.dtype.itemsize <= _OPERAND_BYTES:
         found = _call_back(ufunc, flat)
     else:
-        count = math.ceil(len(flat) / most_rows)
-        missing = -len(flat) % count  # rows, to make the pieces equal
-        padded = jnp.pad(flat, [(0, missing), (0, 0)], mode="edge")
-        pieces = jax.lax.map(partial(_call_back, ufunc), padded.reshape(count, -1, ufunc.nin))
+        pieces = jax.lax.map(partial(_call_back, ufunc), _equal_pieces(flat))
         found = pieces.reshape(-1, ufunc.nout)[: len(flat)]
     # JAX takes a callback's result to be the same on every device, and `shard_map` would sum its
     # gradients accordingly. These zeros hand on the rows' sharding and their varying axes.
     return found.reshape(*rows.shape[:-1], ufunc.nout) + jnp.zeros_like(rows[..., :1])
+
+
+def _draws(key: jax.Array, alpha: jax.Array) -> jax.Array:
+    """A pair for each row of weights, for PyTensor. Each small piece has a stream of its own."""
+    flat = alpha.reshape(-1, 4)
+    shape = (*alpha.shape[:-1], 2)
+    if not len(flat):
+        return jnp.zeros(shape, alpha.dtype)
+    kind = alpha.dtype
+    pieces = _equal_pieces(flat)
+
+    def call(key_bits: jax.Array, stream: jax.Array, bits: jax.Array) -> NDArray[np.uint32]:
+        uniforms = np.ascontiguousarray(key_bits).view(kind).astype(float)
+        weights = np.ascontiguousarray(bits).view(kind).astype(float)
+        out = np.empty((len(weights), 2))
+        a11, a10, a01, a00 = weights.T
+        valid = _core.draw_pairs(a11, a10, a01, a00, uniforms, int(stream), out)
+        if valid < len(out):
+            raise ValueError(f"no bivariate beta has the weights {weights[valid].tolist()}")
+        return out.astype(kind).view(np.uint32)
+
+    def draw(numbered: tuple[jax.Array, jax.Array]) -> jax.Array:
+        stream, piece = numbered
+        bits = piece.view(np.uint32)
+        result = jax.ShapeDtypeStruct((len(piece), bits.shape[1] // 2), np.uint32)
+        return jax.pure_callback(call, result, key.view(np.uint32), stream, bits).view(kind)
+
+    found = jax.lax.map(draw, (jnp.arange(len(pieces)), pieces))
+    return found.reshape(-1, 2)[: len(flat)].reshape(shape)
 
 
 def _on_host(ufunc: np.ufunc, *numbers: jax.Array) -> jax.Array:

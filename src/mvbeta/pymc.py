@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mvbeta._dirichlet._sampler import KEY_LENGTH
 from mvbeta._errors import needing
 from mvbeta._storage import publish, stored_as
 
@@ -18,9 +19,11 @@ with needing("pymc"):
     from pytensor.tensor.random import basic as random
     from pytensor.tensor.random.utils import normalize_size_param
 
-    from mvbeta._interop._pytensor import LogDensity
+    from mvbeta._interop._pytensor import Draws, LogDensity
 
 __all__ = ["BivariateBeta"]
+
+_UNIFORM = random.UniformRV(dtype="float64")
 
 
 def _ending_in(length: int, value: Any, what: str) -> pt.TensorVariable:
@@ -44,7 +47,7 @@ def _for_each_draw(alpha: pt.TensorVariable, size: Any) -> pt.TensorVariable:
 
 
 class BivariateBetaRV(SymbolicRandomVariable):  # type: ignore[misc]
-    """Draws, from PyTensor's own variates so that every back end compiles them."""
+    """The draws of `bivariate_rvs`, with a key from PyTensor's own uniform variates."""
 
     name = "bivariate_beta"
     extended_signature = "[rng],[size],(4)->[rng],(2)"
@@ -58,17 +61,14 @@ class BivariateBetaRV(SymbolicRandomVariable):  # type: ignore[misc]
         valid = alpha >= 0, alpha < np.inf, alpha.sum(axis=-1) > 0
         message = "alpha >= 0, finite and not all zero"
         checked = check_parameters(alpha, *valid, msg=message, can_be_replaced_by_ninf=False)
-        shape = _for_each_draw(alpha, size).shape
-        # log Gamma(a) is distributed as log Gamma(a + 1) - E / a, for an exponential E. In this
-        # form a small weight cannot make it underflow.
-        scale = 1.0
-        next_rng, gammas = random._gamma.make_node(rng, shape, checked + 1, scale).outputs
-        last_rng, exponentials = random.exponential.make_node(next_rng, shape, scale).outputs
-        logs = pt.log(gammas) - exponentials / checked
-        draws = _proportions(pt.exp(logs - logs.max(axis=-1, keepdims=True)))
-        limits = np.finfo(draws.dtype)
+        # A model may make a proportion constant, which `bivariate_rvs` refuses. The least positive
+        # weight gives the same draws as 0 does.
+        weights = pt.where(pt.eq(checked, 0), np.finfo(float).tiny, checked.astype("float64"))
+        next_rng, key = _UNIFORM.make_node(rng, (KEY_LENGTH,), 0.0, 1.0).outputs
+        draws = Draws()(key, _for_each_draw(weights, size)).astype(alpha.dtype)
+        limits = np.finfo(draws.dtype)  # single precision may round a draw to 0 or 1
         draws = pt.clip(draws, limits.tiny, 1 - limits.epsneg)
-        return cls(inputs=[rng, size, alpha], outputs=[last_rng, draws])(rng, size, alpha)
+        return cls(inputs=[rng, size, alpha], outputs=[next_rng, draws])(rng, size, alpha)
 
 
 class BivariateBeta(Continuous):  # type: ignore[misc]

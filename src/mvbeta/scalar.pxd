@@ -17,6 +17,12 @@ cpdef (double, double, double, double, double, double, double) bivariate_logpdf_
     double x, double y, double a11, double a10, double a01, double a00
 ) noexcept nogil
 
+# A draw (x, y). `bit_generator` is NumPy's `bitgen_t *`, which no other thread may be using. Its
+# type is left open so that this file needs none of NumPy's headers.
+cdef (double, double) bivariate_rvs(
+    double a11, double a10, double a01, double a00, void *bit_generator
+) noexcept nogil
+
 
 # One BivariateBeta, tabulated or not, which this keeps alive. Any number of threads may share it.
 cdef class Evaluator:

@@ -6,7 +6,9 @@ Where accuracy is not assured they take the GIL to warn, and give NaN if that wa
 
 from mvbeta._core import Model
 
-from mvbeta._core cimport CDF, LOGPDF, PDF, at_one_point, gradient_rows, law_at
+from libc.math cimport NAN
+
+from mvbeta._core cimport CDF, LOGPDF, PDF, at_one_point, gradient_rows, law_at, one_pair
 
 
 cpdef double bivariate_pdf(
@@ -41,6 +43,17 @@ cpdef (double, double, double, double, double, double, double) bivariate_logpdf_
     cdef double[7] out
     gradient_rows(1, numbers, out, &out[1])
     return out[0], out[1], out[2], out[3], out[4], out[5], out[6]
+
+
+cdef (double, double) bivariate_rvs(
+    double a11, double a10, double a01, double a00, void *bit_generator
+) noexcept nogil:
+    """The draw that `mvbeta.bivariate_rvs` makes from a Generator in the same state."""
+    cdef double[4] alpha = [a11, a10, a01, a00]
+    cdef double[2] out
+    if not one_pair(bit_generator, alpha, out):
+        return NAN, NAN
+    return out[0], out[1]
 
 
 cdef class Evaluator:

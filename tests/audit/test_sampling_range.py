@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import special
 from search import examples, independent, own, weights, within
 
-from mvbeta import MultivariateBeta
+from mvbeta import MultivariateBeta, multivariate_rvs
 
 DRAWS = 4000
 # Of sqrt(n) times the largest gap between two cdfs. Exact draws pass it once in 1e10 tries.
@@ -15,6 +15,8 @@ KOLMOGOROV = 3.45
 
 def distance(draws, a, b):
     """At the draws' own quantiles, which may be atoms where they round to 0 or 1."""
+    if min(a, b) < 1e-20:  # the limit of SciPy's function: the mass is at the two ends
+        return np.sqrt(DRAWS) * abs(draws.mean() - a / (a + b))
     ticks = np.quantile(draws, np.linspace(0.02, 0.98, 49))
     ticks = np.clip(np.append(ticks, 0.5), 1e-300, 1 - 1e-12)
     return np.sqrt(DRAWS) * abs(
@@ -35,14 +37,10 @@ def test_marginals_and_covariances(data, dim, least, seed):
     draws = MultivariateBeta(table).rvs(DRAWS, seed)
     assert ((draws > 0) & (draws < 1)).all()
     for column, (b, a) in zip(draws.T, faces, strict=True):
-        if min(a, b) < 1e-20:  # the limit of SciPy's function: the mass is at the two ends
-            gap = np.sqrt(DRAWS) * abs(column.mean() - a / (a + b))
-        else:
-            gap = distance(column, a, b)
         within(
             "rvs, Kolmogorov distance of a marginal times sqrt(n)",
             independent("SciPy's beta"),
-            gap,
+            distance(column, a, b),
             KOLMOGOROV,
         )
     cov = np.cov(draws.T, bias=True) - MultivariateBeta(table).cov()
@@ -50,3 +48,23 @@ def test_marginals_and_covariances(data, dim, least, seed):
     if min(map(min, faces)) > 0.5:  # lighter faces make products too skewed for a normal bound
         error = abs(cov) / np.outer(spread, spread) * np.sqrt(DRAWS / 14)  # kurtosis is below 15
         within("rvs, covariances in standard errors", own("cov"), error, 7)
+
+
+@examples(100)
+@given(st.data(), st.sampled_from([2, 2, 3, 4]), st.integers(1, 3), st.integers(0, 2**32))
+def test_rows_of_different_weights_in_turn(data, dim, kinds, seed):
+    ranges = st.sampled_from([(1e-300, 1e-3), (1e-3, 0.25), (1e-3, 1), (1e-300, 1e12), (1, 1e12)])
+    zeros = range(2**dim - 1) if data.draw(st.booleans()) else [0]
+    alpha = np.array([data.draw(weights(*data.draw(ranges), zeros, 2**dim)) for _ in range(kinds)])
+    bits = np.array([list(cell) for cell in MultivariateBeta(np.ones(2**dim)).cells], float)
+    a, b = alpha @ bits, alpha @ (1 - bits)
+    assume(a.all() and b.all())
+    draws = multivariate_rvs(alpha, (DRAWS, kinds), seed)
+    assert ((draws > 0) & (draws < 1)).all()
+    for kind, i in np.ndindex(kinds, dim):
+        within(
+            "multivariate_rvs, Kolmogorov distance of a marginal times sqrt(n)",
+            independent("SciPy's beta"),
+            distance(draws[:, kind, i], a[kind, i], b[kind, i]),
+            KOLMOGOROV,
+        )

@@ -128,6 +128,42 @@ static void check_sampler(void) {
     }
 }
 
+/* The same with weights that take turns from row to row, and the place of an invalid row. */
+static void check_row_sampler(void) {
+    enum { KINDS = 3, EACH_KIND = 12001, ROWS = KINDS * EACH_KIND };
+    static const double mixes[2][KINDS][4] = {
+        {{4.7, 0.5, 2.1, 3.7}, {0.05, 0.7, 0.04, 0.09}, {2, 0, 1, 3}},
+        {{0.2, 0.1, 0.05, 0.15}, {0.01, 0.02, 0.03, 0.04}, {0.2, 0, 0.1, 3}}};
+    static double weights[ROWS][4], draws[ROWS][2];
+    const double at = 0.45;
+    const uint64_t key[4] = {1, 2, 3, 4};
+    const ptrdiff_t strides[2] = {2, 1};
+    mvb_column alpha[4];
+    size_t valid;
+    for (int cell = 0; cell < 4; cell++)
+        alpha[cell] = (mvb_column){(double *)weights + 3 - cell, 4};
+    for (int mix = 0; mix < 2; mix++) {
+        for (int row = 0; row < ROWS; row++)
+            memcpy(weights[row], mixes[mix][row % KINDS], sizeof *weights);
+        failures += mvb_sample_rows(2, alpha, key, 0, ROWS, (double *)draws, strides, &valid);
+        failures += valid != ROWS;
+        for (int kind = 0; kind < KINDS; kind++) {
+            mvb_model model;
+            double chance, count = 0;
+            mvb_model_init(&model, mixes[mix][kind]);
+            mvb_cdf(&model, 1, single(&at), single(&at), NO_FLIPS, &chance);
+            for (int row = kind; row < ROWS; row += KINDS)
+                count += draws[row][0] <= at && draws[row][1] <= at;
+            double mean = EACH_KIND * chance;
+            expect("draws by rows, standard errors", fabs(count - mean) / sqrt(mean * (1 - chance)),
+                   4);
+        }
+    }
+    weights[777][2] = -1;
+    failures += mvb_sample_rows(2, alpha, key, 0, ROWS, (double *)draws, strides, &valid);
+    expect("draws by rows, the invalid one", fabs((double)valid - 777), 0);
+}
+
 /* Cases with closed forms. With four weights of 1 the density is a pyramid. */
 static void check_integrals(void) {
     const double ones[8] = {1, 1, 1, 1, 1, 1, 1, 1};
@@ -358,6 +394,7 @@ static void check_all(char **paths) {
     check_gradient();
     check_cdf(paths[1]);
     check_sampler();
+    check_row_sampler();
     check_integrals();
     check_antipodes();
     check_contours();

@@ -163,6 +163,23 @@ static void sampler(void) {
     mvb_sampler_free(s);
 }
 
+/* Up to 11 variables, with weights that are some of the numbers, or all of them, in turn. */
+static void row_sampler(int choice) {
+    enum { MOST_DIM = 11, ROWS = 141 };
+    static mvb_column alpha[1 << MOST_DIM];
+    static double numbers[ROWS + NUMBERS], out[MOST_DIM * ROWS];
+    size_t dim = (size_t[]){2, 3, 7, MOST_DIM}[choice % 4], used = 1 + (size_t)choice * 5 % NUMBERS;
+    size_t n = (size_t[]){1, 11, ROWS}[choice % 3], valid;
+    for (size_t i = 0; i < ROWS + NUMBERS; i++)
+        numbers[i] = v[i % used];
+    for (size_t cell = 0; cell < (size_t)1 << dim; cell++)
+        alpha[cell] = (mvb_column){numbers + cell % NUMBERS, 1};
+    const ptrdiff_t strides[2] = {(ptrdiff_t)dim, 1};
+    REQUIRE(!mvb_sample_rows(dim, alpha, (uint64_t[]){1, 2, 3, 4}, 0, n, out, strides, &valid));
+    REQUIRE(valid < n || inside(out, (int)(dim * n)));
+    REQUIRE(valid == n || !inside(v, (int)used));
+}
+
 static void copulas(void) {
     double rows[2][2 * 37], tail, kernel;
     if (!are_weights(v, 4, 0))
@@ -293,8 +310,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
         shared_factor();
     else if (low == 10)
         gradient();
-    else if (low == 11 || low == 13)
+    else if (low == 11)
         sampler();
+    else if (low == 13)
+        row_sampler(high);
     else if (low == 12)
         moments();
     else if (low == 14 && high < NESTED_TARGETS)

@@ -14,13 +14,13 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mvbeta._arguments import _labels
 from mvbeta._arguments._resources import require_memory
 from mvbeta._arguments._values import as_floats, as_numbers
 from mvbeta._errors import warn
-from mvbeta._types import Array, Bits, Weights
+from mvbeta._types import Array, Bits, Indices, Weights
 
 _BITS = {"0": "0", "0.0": "0", "False": "0", "1": "1", "1.0": "1", "True": "1"}  # by a label's text
 _ASCII_ZERO = np.uint8(ord("0"))
@@ -132,6 +132,18 @@ def _entry_labels(axes: list[list[Any]]) -> list[tuple[Any, ...]]:
     return [sum(parts, start=()) for parts in itertools.product(*levels)]
 
 
+def _named_cells(labels: list[Any], name: str) -> list[str] | None:
+    """The cells that the labels name, if they all name one."""
+    cells = [_cell(label) for label in labels]
+    if set(cells) == {0, 1, 10, 11}:  # as a CSV reader leaves them
+        cells = [f"{int(cell):02}" for cell in cells]
+    if not all(map(_is_cell, cells)):
+        return None
+    if len(set(cells)) < len(cells):
+        raise ValueError(f"{name} has a cell more than once; add up its entries first")
+    return cells
+
+
 def _by_label(given: Any, name: str) -> Mapping[str, float] | None:
     """The entries of a Series or a table whose labels name cells."""
     axes = _axis_labels(given)
@@ -140,12 +152,7 @@ def _by_label(given: Any, name: str) -> Mapping[str, float] | None:
     labels = _entry_labels(axes)
     if not labels:
         return None
-    cells = [_cell(label if len(label) > 1 else label[0]) for label in labels]
-    if set(cells) == {0, 1, 10, 11}:  # as a CSV reader leaves them
-        cells = [f"{int(cell):02}" for cell in cells]
-    if all(map(_is_cell, cells)):
-        if len(set(cells)) < len(cells):
-            raise ValueError(f"{name} has a cell more than once; add up its entries first")
+    if cells := _named_cells([label if len(label) > 1 else label[0] for label in labels], name):
         return dict(zip(cells, as_floats(given, name).ravel().tolist(), strict=True))
     is_cross_table = len(labels[0]) > 1
     if is_cross_table and not all(map(_labels.are_default, axes)):
@@ -206,6 +213,41 @@ def read_cells(given: Weights, name: str) -> tuple[Array, Bits]:
             f"{cell_names(bits[[bad]])[0]} has {values[bad]}"
         )
     return values + 0.0, bits  # adding 0 turns -0.0 into 0.0
+
+
+@lru_cache(maxsize=8)
+def _places_in_the_papers_order(dim: int) -> Indices:
+    places = np.argsort(bits_to_codes(all_cells(dim)))
+    places.flags.writeable = False
+    return places
+
+
+def read_rows(given: ArrayLike, name: str) -> tuple[NDArray[Any], Indices]:
+    """Rows of weights, not yet checked, and for each cell's code its column, or -1 if it has none.
+
+    The columns are in the paper's order, unless their labels name cells.
+    """
+    of_one_row = isinstance(given, Mapping) and not any(map(np.iterable, given.values()))
+    array = as_numbers(list(given.values()) if of_one_row else given, name)  # type: ignore[union-attr]
+    cells = _named_cells(_labels.along(given, -1) or [], name)
+    if cells:
+        dim = len(cells[0])
+        if other := next((cell for cell in cells if len(cell) != dim), None):
+            raise ValueError(f"{name} has cells of different lengths, {cells[0]!r} and {other!r}")
+    else:
+        dim = array.shape[-1].bit_length() - 1 if array.ndim else 0
+        if dim < 2 or array.shape[-1] != 2**dim:
+            raise ValueError(
+                f"{name} has shape {array.shape}; its last axis must hold the 2**k weights of "
+                "k >= 2 variables (4, 8, 16, ...)"
+            )
+    doubles_a_cell = 8 + dim // 4  # places and work space, and two copies of its bits
+    require_memory(2**dim * doubles_a_cell, f"all 2**{dim} cells", "use MultivariateBeta's rvs")
+    if not cells:
+        return array, _places_in_the_papers_order(dim)
+    places = np.full(2**dim, -1, np.intp)
+    places[[int(cell, 2) for cell in cells]] = range(len(cells))
+    return array, places
 
 
 def require_proper(weights: Array, bits: Bits) -> float:

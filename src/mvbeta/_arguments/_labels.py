@@ -7,6 +7,7 @@ their labels differ, position decides, with a warning unless one side has only d
 import reprlib
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ Labels = list[Any] | None
 # The column in which pyarrow keeps a pandas index without a name.
 _ARROW_INDEX = "__index_level_0__"
 _AS_IT_IS = slice(None)
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The labels of one axis, apart from the argument that has them."""
+
+    labels: list[Any]
 
 
 def is_a(value: object, package: str, *classes: str) -> bool:
@@ -42,6 +50,8 @@ def along(value: Any, axis: int) -> Labels:
     """The labels on the first axis (0) or the last (-1), if it has any."""
     if isinstance(value, list | tuple):
         return None
+    if isinstance(value, _Axis):
+        return value.labels
     of_columns = axis != 0
     if isinstance(value, np.ndarray):
         return list(value.dtype.names) if of_columns and value.dtype.names else None
@@ -135,33 +145,77 @@ def _from_last_axis(first: Sequence[Any], second: Sequence[Any]) -> list[tuple[A
     return list(zip(reversed(first), reversed(second), strict=False))
 
 
+def _align_coordinates(
+    arrays: list[NDArray[Any]], values: Sequence[Any], called: Sequence[str]
+) -> list[NDArray[Any]]:
+    """Put each axis of some DataArrays' numbers in the order of the first that labels it."""
+    arrays = list(arrays)
+    leaders: dict[Any, int] = {}
+    for i, value in enumerate(values):
+        for axis, dim in enumerate(value.dims):
+            if dim not in value.indexes:
+                continue
+            leader = leaders.setdefault(dim, i)
+            own, theirs = value.indexes[dim], values[leader].indexes[dim]
+            if not own.equals(theirs):  # far quicker than listing the labels
+                index = order(list(own), list(theirs), called[i], called[leader])
+                earlier_axes = (_AS_IT_IS,) * axis
+                arrays[i] = arrays[i][(*earlier_axes, index)]
+    return arrays
+
+
 def _align_dimensions(
     arrays: list[NDArray[Any]], values: Sequence[Any], called: Sequence[str]
 ) -> list[NDArray[Any]]:
-    """Align the numbers of two DataArrays by their coordinates and their dimensions' names."""
-    a, b = arrays
-    first, second = values
-    first_name, second_name = called
-    for dim in set(first.indexes) & set(second.indexes) & set(first.dims) & set(second.dims):
-        index = order(list(second.indexes[dim]), list(first.indexes[dim]), second_name, first_name)
-        earlier_axes = (_AS_IT_IS,) * second.dims.index(dim)
-        b = b[(*earlier_axes, index)]
-    if set(first.dims) == set(second.dims):
-        return [a, _by_dimension(b, second, first.dims)]
-
-    can_broadcast = all(m == n or 1 in (m, n) for m, n in _from_last_axis(a.shape, b.shape))
+    """Align the numbers of some DataArrays by their dimensions' names."""
+    # Each follows the first that has the same dimensions.
+    dims = [next(v.dims for v in values if set(v.dims) == set(value.dims)) for value in values]
+    turned = list(map(_by_dimension, arrays, values, dims))
+    pairs = [(i, j) for j in range(len(values)) for i in range(j) if dims[i] != dims[j]]
+    lengths = [both for i, j in pairs for both in _from_last_axis(turned[i].shape, turned[j].shape)]
+    can_broadcast = all(m == n or 1 in (m, n) for m, n in lengths)
     if not can_broadcast:  # position can decide nothing, so the names make a grid
-        dims = list(dict.fromkeys([*first.dims, *second.dims]))
-        return [_by_dimension(a, first, dims), _by_dimension(b, second, dims)]
+        grid = list(dict.fromkeys(dim for own in dims for dim in own))
+        return [_by_dimension(a, value, grid) for a, value in zip(arrays, values, strict=True)]
 
-    names_clash = any(p != q for p, q in _from_last_axis(first.dims, second.dims))
-    if names_clash and not are_default(first.dims) and not are_default(second.dims):
-        warn(
-            f"{first_name} and {second_name} are matched by position, because their dimensions "
-            f"differ: {first.dims} and {second.dims}; for a grid, use xarray.broadcast",
-            UserWarning,
-        )
-    return [a, b]
+    for i, j in pairs:
+        names_clash = any(p != q for p, q in _from_last_axis(dims[i], dims[j]))
+        if names_clash and not are_default(dims[i]) and not are_default(dims[j]):
+            warn(
+                f"{called[i]} and {called[j]} are matched by position, because their dimensions "
+                f"differ: {dims[i]} and {dims[j]}; for a grid, use xarray.broadcast",
+                UserWarning,
+            )
+            break
+    return turned
+
+
+def _order_along(
+    axis: int, values: Sequence[Any], called: Sequence[str], own_labels: bool = False
+) -> list[list[int] | slice]:
+    """For each argument, the index that gives this axis the order of the first that labels it.
+
+    With `own_labels`, an axis that has no label in common with that one stays as it is.
+    """
+    indexes: list[list[int] | slice] = [_AS_IT_IS] * len(values)
+    if all(is_a(value, "pandas", "Series", "DataFrame") for value in values):
+        axes = [value.axes[axis] for value in values]
+        if all(own.equals(axes[0]) for own in axes):  # far quicker than listing the labels
+            return indexes
+    labels = [along(value, axis) for value in values]
+    leader = next((i for i, own in enumerate(labels) if own is not None), 0)
+    for i, own in enumerate(labels):
+        if values[i] is values[leader]:
+            continue
+        if not (own_labels and set(own or ()).isdisjoint(labels[leader] or ())):
+            indexes[i] = order(own, labels[leader], called[i], called[leader])
+    return indexes
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return not value.dtype.names
+    return value is None or isinstance(value, list | tuple)
 
 
 def aligned(
@@ -170,29 +224,39 @@ def aligned(
     called: Sequence[str],
     own_columns: bool = False,
 ) -> list[NDArray[Any]]:
-    """The arrays of two arguments that will broadcast, with the second in the first's order.
+    """The arrays of arguments that will broadcast, in the order of the first that has labels.
 
     `values` are the arguments as they were given, and `called` their names. With `own_columns`,
     last axes that have no label in common are matched without a warning.
     """
-    a, b = arrays
-    first, second = values
-    first_name, second_name = called
-    unlabelled = any(isinstance(value, np.ndarray) and not value.dtype.names for value in values)
-    if unlabelled or a.ndim == 0 or b.ndim == 0:
+    labelled = [i for i, value in enumerate(values) if arrays[i].ndim and not _is_plain(value)]
+    if len(labelled) < 2:
         return arrays
+    own = [arrays[i] for i in labelled]
+    values = [values[i] for i in labelled]
+    called = [called[i] for i in labelled]
     if all(is_a(value, "xarray", "DataArray") for value in values):
-        return _align_dimensions(arrays, values, called)
-    both_series = all(is_a(value, "pandas", "Series") for value in values)
-    if both_series and first.index.equals(second.index):  # far quicker than listing the labels
-        return arrays
-    if a.ndim == b.ndim == 2:
-        b = b[order(along(second, 0), along(first, 0), second_name, first_name)]
-    own = along(second, -1)
-    theirs = along(first, -1)
-    if own_columns and set(own or ()).isdisjoint(theirs or ()):
-        return [a, b]
-    return [a, b[..., order(own, theirs, second_name, first_name)]]
+        own = _align_dimensions(_align_coordinates(own, values, called), values, called)
+    else:
+        tables = [i for i, array in enumerate(own) if array.ndim == 2]
+        if len(tables) > 1:
+            rows = _order_along(0, [values[i] for i in tables], [called[i] for i in tables])
+            for i, index in zip(tables, rows, strict=True):
+                own[i] = own[i][index]
+        columns = _order_along(-1, values, called, own_columns)
+        own = [array[..., index] for array, index in zip(own, columns, strict=True)]
+    moved = dict(zip(labelled, own, strict=True))
+    return [moved.get(i, array) for i, array in enumerate(arrays)]
+
+
+def of_rows(value: Any, ndim: int) -> Any:
+    """Something with the labels of all axes of an argument but its last, to give to `aligned`."""
+    if is_a(value, "xarray", "DataArray"):
+        return value[..., 0]
+    if is_a(value, "pandas", "DataFrame"):
+        return value.iloc[:, 0]
+    labels = along(value, 0) if ndim == 2 else None
+    return None if labels is None else _Axis(labels)
 
 
 def of_matrix(matrix: object) -> Labels:

@@ -182,11 +182,19 @@ def broadcast(**named: NDArray[Any]) -> list[NDArray[Any]]:
     return [np.broadcast_to(array, shape) for array in arrays]
 
 
-def as_pair(**named: ArrayLike) -> list[NDArray[Any]]:
-    """Two arguments as arrays of one shape, aligned by any labels."""
+def as_aligned(**named: ArrayLike) -> list[NDArray[Any]]:
+    """Arguments as arrays of one shape, aligned by any labels."""
     arrays = [as_numbers(value, name) for name, value in named.items()]
     arrays = _labels.aligned(arrays, list(named.values()), list(named))
     return broadcast(**dict(zip(named, arrays, strict=True)))
+
+
+def in_row(row: int, shape: tuple[int, ...], reason: str) -> ValueError:
+    """The error for one row, given by its place in the flattened array of rows of this shape."""
+    if not shape:
+        return ValueError(reason)
+    index = tuple(int(i) for i in np.unravel_index(row, shape))
+    return ValueError(f"in row {index if len(index) > 1 else row}, {reason}")
 
 
 def as_columns(x: ArrayLike, y: ArrayLike | None, dim: int = 2) -> list[NDArray[Any]]:
@@ -196,7 +204,7 @@ def as_columns(x: ArrayLike, y: ArrayLike | None, dim: int = 2) -> list[NDArray[
         return [points[..., i] for i in range(dim)]
     if dim != 2:
         raise TypeError(f"for {dim} components, give one array of points of shape (..., {dim})")
-    return as_pair(x=x, y=y)
+    return as_aligned(x=x, y=y)
 
 
 def as_boxes(upper: NDArray[Any], lower_limit: ArrayLike, given: ArrayLike | None = None) -> Array:

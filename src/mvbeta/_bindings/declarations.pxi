@@ -11,6 +11,12 @@ cdef extern from "numpy/arrayobject.h":
     bint PyArray_ISBEHAVED_RO(cnp.ndarray)
 
 
+cdef extern from "numpy/random/bitgen.h":
+    ctypedef struct bitgen_t:
+        void *state
+        double (*next_double)(void *state) noexcept nogil
+
+
 cdef extern from "mvbeta.h" nogil:
     enum:
         MVB_OK
@@ -109,6 +115,8 @@ cdef extern from "mvbeta.h" nogil:
     size_t mvb_sampler_block(const mvb_sampler *)
     int mvb_sample(const mvb_sampler *, const uint64_t *, size_t, size_t, double *)
     void mvb_sampler_free(mvb_sampler *)
+    int mvb_sample_rows(size_t, const mvb_column *, const uint64_t *, uint64_t, size_t, double *,
+                        const ptrdiff_t *, size_t *)
 
     int mvb_beta_tails(double, double, size_t, mvb_column, double *, double *)
     mvb_marginals *mvb_marginals_new(size_t, const double *, int)

@@ -34,7 +34,7 @@ def normal_rows(const double[:, ::1] factor, const double[::1] key, size_t first
     """Fill `out` with the rows from `first` on, for this lower triangular factor."""
     cdef uint64_t[4] words
     cdef int status
-    key_words(key, words)
+    key_words(&key[0], words)
     with nogil:
         status = mvb_normal_rows(out.shape[1], &factor[0, 0], words, first, out.shape[0],
                                  &out[0, 0])

@@ -10,7 +10,7 @@ from mvbeta._numerics import run_pieces
 from mvbeta._types import Array, Bits, Generator
 
 _VARIATES_A_PIECE = 2**18  # gamma variates between looks at Ctrl-C
-_KEY_LENGTH = 4  # doubles from the caller's generator, which seed the compiled streams
+KEY_LENGTH = 4  # doubles from the caller's generator, which seed the compiled streams
 
 
 class Sampler:
@@ -31,6 +31,6 @@ class Sampler:
     def draw(self, shape: tuple[int, ...], generator: Generator, workers: int = 1) -> Array:
         """Draws of shape ``(*shape, dim)``. The generator advances by four doubles."""
         out = empty_draws(shape, self._dim)
-        fill = partial(self._compiled.fill, generator.random(_KEY_LENGTH), out)
+        fill = partial(self._compiled.fill, generator.random(KEY_LENGTH), out)
         _core.report(run_pieces(fill, len(out), self._rows_a_piece, workers), "")
         return out.reshape(*shape, self._dim)

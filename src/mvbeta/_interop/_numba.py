@@ -14,6 +14,7 @@ from numba.core import cgutils, errors, imputils
 
 import mvbeta
 from mvbeta import scalar
+from mvbeta._dirichlet._sampler import KEY_LENGTH
 from mvbeta._storage import stored_as
 
 _METHODS = "pdf", "logpdf", "cdf"  # the core's code for each is its place here
@@ -133,6 +134,52 @@ def _choose_gradient(x: Any, y: Any, a11: Any, a10: Any, a01: Any, a00: Any) -> 
     return call if _are_numbers(x, y, a11, a10, a01, a00) else None
 
 
+# pairs_for_key(key, count, rows, out) gives the number of rows before the first invalid one.
+pairs_for_key = _external(
+    "mvbeta._core", "pairs_for_key", types.uintp(_DOUBLES, types.uintp, _DOUBLES, _DOUBLES)
+)
+INVALID_WEIGHTS = (
+    "the weights must be finite and not negative, with a finite sum, and either a11 and a00 or "
+    "a10 and a01 must both be above 0"
+)
+
+
+@extending.register_jitable  # type: ignore[untyped-decorator]
+def _draw(a11: Any, a10: Any, a01: Any, a00: Any, generator: Any) -> Any:
+    key = _six_doubles()
+    row = _six_doubles()
+    out = _six_doubles()
+    for i in range(KEY_LENGTH):
+        key[i] = generator.random()
+    row[0], row[1], row[2], row[3] = a11, a10, a01, a00
+    if pairs_for_key(key, 1, row, out) == 0:
+        raise ValueError(INVALID_WEIGHTS)
+    return out[0], out[1]
+
+
+def _choose_draw(
+    a11: Any, a10: Any, a01: Any, a00: Any, random_state: Any = None, rng: Any = None
+) -> Any:
+    def by_random_state(
+        a11: Any, a10: Any, a01: Any, a00: Any, random_state: Any = None, rng: Any = None
+    ) -> Any:
+        return _draw(a11, a10, a01, a00, random_state)
+
+    def by_rng(
+        a11: Any, a10: Any, a01: Any, a00: Any, random_state: Any = None, rng: Any = None
+    ) -> Any:
+        return _draw(a11, a10, a01, a00, rng)
+
+    if _are_numbers(a11, a10, a01, a00):
+        for call, given, other in (by_random_state, random_state, rng), (by_rng, rng, random_state):
+            left_out = other is None or isinstance(other, types.Omitted | types.NoneType)
+            if isinstance(given, types.NumPyRandomGeneratorType) and left_out:
+                return call
+    raise errors.TypingError(
+        "in compiled code, bivariate_rvs takes four numbers and a numpy.random.Generator"
+    )
+
+
 def _register_method(code: int, name: str) -> None:
     signature = types.float64(types.uintp, types.intc, types.float64, types.float64)
     compiled = _external("mvbeta._core", "law_at", signature)
@@ -161,7 +208,7 @@ _keep_alive = extending.intrinsic(_use)
 
 
 def register() -> None:
-    """Register the four functions under both of their names, and the distribution."""
+    """Register the four functions under both of their names, the draws, and the distribution."""
     extending.typeof_impl.register(mvbeta.BivariateBeta)(lambda *_: _DISTRIBUTION)
     extending.register_model(BivariateBetaType)(_Layout)
     extending.make_attribute_wrapper(BivariateBetaType, "address", "_address")
@@ -173,3 +220,4 @@ def register() -> None:
         _register_method(code, name)
     for module in (mvbeta, scalar):
         extending.overload(module.bivariate_logpdf_grad)(_choose_gradient)
+    extending.overload(mvbeta.bivariate_rvs)(_choose_draw)

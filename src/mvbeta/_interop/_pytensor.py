@@ -1,4 +1,4 @@
-"""The log density as a PyTensor operation, compiled on its C, Numba and JAX back ends."""
+"""The log density and the draws as PyTensor operations, for its C, Numba and JAX back ends."""
 
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -8,11 +8,14 @@ from pytensor import tensor as pt
 from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.link.c.op import COp
 
 import mvbeta
+from mvbeta._dirichlet import _row_draws
+from mvbeta._dirichlet._sampler import KEY_LENGTH
 from mvbeta._errors import FIRST_DERIVATIVES_ONLY
 from mvbeta._storage import stored_as
 from mvbeta._types import Array
@@ -94,7 +97,45 @@ class LogDensity(COp):  # type: ignore[misc]
 _vectorize_node.register(LogDensity)(lambda op, node, rows: op.make_node(rows))
 
 
-def _for_numba(op: LogDensity, node: Apply, **_: Any) -> Any:
+@stored_as("Draws")
+class Draws(Op):  # type: ignore[misc]
+    """From a key of four uniform variates and rows of weights, to a draw (x, y) for each row.
+
+    The key holds all the randomness, so each back end looks after its own kind of generator.
+    """
+
+    __props__ = ()
+
+    def make_node(self, key: pt.TensorVariable, alpha: pt.TensorVariable) -> Apply:
+        any_lengths = [None] * (alpha.ndim - 1)
+        key = pt.specify_shape(pt.cast(key, "float64"), KEY_LENGTH)
+        alpha = pt.specify_shape(pt.cast(alpha, "float64"), (*any_lengths, 4))
+        draws = pt.tensor(dtype="float64", shape=(*alpha.type.shape[:-1], 2))
+        return Apply(self, [key, alpha], [draws])
+
+    def infer_shape(self, *arguments: Any) -> Any:
+        _, shape = arguments[-1]
+        return [(*shape[:-1], 2)]
+
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[list[Array | None]]) -> None:
+        key, alpha = inputs
+        x, y = _row_draws.pairs([alpha[..., i] for i in range(4)], np.ascontiguousarray(key))
+        outputs[0][0] = np.stack([x, y], axis=-1)
+
+
+def _draws_for_numba(op: Draws, node: Apply, **_: Any) -> Any:
+    def draw(key: Array, alpha: Array) -> Array:
+        packed_key, packed = key.copy(), alpha.copy()  # which are contiguous
+        out = np.empty((*alpha.shape[:-1], 2))
+        count = out.size // 2
+        if pairs_for_key(packed_key.ctypes, count, packed.ctypes, out.ctypes) < count:
+            raise ValueError(INVALID_WEIGHTS)
+        return out
+
+    return dispatch.numba_njit(draw)
+
+
+def _density_for_numba(op: LogDensity, node: Apply, **_: Any) -> Any:
     def log_density(rows: Array) -> tuple[Array, Array]:
         packed = rows.copy()  # which is contiguous
         values = np.empty(rows.shape[:-1])
@@ -108,23 +149,25 @@ def _for_numba(op: LogDensity, node: Apply, **_: Any) -> Any:
 with suppress(ImportError):  # older versions of PyTensor come without Numba
     from pytensor.link.numba.dispatch import basic as dispatch
 
-    from mvbeta._interop._numba import gradient_rows
+    from mvbeta._interop._numba import INVALID_WEIGHTS, gradient_rows, pairs_for_key
 
-    if hasattr(dispatch, "register_funcify_default_op_cache_key"):
-        # This one lets PyTensor keep a compiled model on disk.
-        dispatch.register_funcify_default_op_cache_key(LogDensity)(_for_numba)
-    else:
-        dispatch.numba_funcify.register(LogDensity)(_for_numba)
+    # The first of these lets PyTensor keep a compiled model on disk.
+    _register = getattr(
+        dispatch, "register_funcify_default_op_cache_key", dispatch.numba_funcify.register
+    )
+    _register(LogDensity)(_density_for_numba)
+    _register(Draws)(_draws_for_numba)
 
 
 def _register_with_jax(graph: Any, node: Apply) -> None:
-    """A rewrite that only registers the operation. An earlier import would set JAX's precision."""
+    """A rewrite that only registers the operations. Importing earlier would set JAX's precision."""
     from pytensor.link.jax.dispatch import jax_funcify
 
-    from mvbeta.jax import _of_rows
+    from mvbeta.jax import _draws, _of_rows
 
     jax_funcify.register(LogDensity)(lambda op, **_: _of_rows)
+    jax_funcify.register(Draws)(lambda op, **_: _draws)
 
 
-_rewrite = in2out(node_rewriter([LogDensity])(_register_with_jax))
+_rewrite = in2out(node_rewriter([LogDensity, Draws])(_register_with_jax))
 optdb.register("mvbeta_jax", _rewrite, "jax", position=100)

@@ -20,6 +20,7 @@ _UNEXPORTED = {
     "BivariateBetaType": "mvbeta._interop._numba",
     "CheckedBeta": "mvbeta._numerics._marginal._scipy_beta",
     "Drawn": "mvbeta._plotting._layers",
+    "Draws": "mvbeta._interop._pytensor",
     "GeneralizedBeta": "mvbeta.families._gamma_ratios._scipy_marginals",
     "LogDensity": "mvbeta._interop._pytensor",
     "LogOdds": "mvbeta.pymc",

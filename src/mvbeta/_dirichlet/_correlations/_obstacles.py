@@ -12,8 +12,8 @@ from mvbeta import _core
 from mvbeta._dirichlet._correlations._target import Target, reflected
 from mvbeta._types import Array
 
-_SLACK = 1e-12  # rounding may put a correlation this far outside its range
-_TRIANGLE_SLACK = 10 * _SLACK  # for an inequality in three correlations and three means
+SLACK = 1e-12  # rounding may put a correlation this far outside its range
+_TRIANGLE_SLACK = 10 * SLACK  # for an inequality in three correlations and three means
 _NARROW_MISS = 1e-3  # three digits of a range would not show a smaller miss
 _NEARLY_ONE = 0.9999  # six digits of a larger mean would hide its distance from 1
 
@@ -26,7 +26,7 @@ def find(mean: Array, corr: Array) -> str | None:
 def within_range(x: float, y: float, corr: float) -> bool:
     """Whether two bits with the means x and y can have this correlation."""
     low, high = _core.correlation_range(x, y)
-    return bool(low - _SLACK <= corr <= high + _SLACK)
+    return bool(low - SLACK <= corr <= high + SLACK)
 
 
 def jointly(components: Sequence[int]) -> str:
@@ -80,7 +80,7 @@ def _show(mean: float) -> str:
 
 def _indefinite(corr: Array) -> str | None:
     lowest = np.linalg.eigvalsh(corr)[0]
-    if lowest < -_SLACK * len(corr):  # the most that the slack in each entry can move it
+    if lowest < -SLACK * len(corr):  # the most that the slack in each entry can move it
         return (
             f"corr is indefinite (not positive semidefinite): its least eigenvalue is "
             f"{lowest:.3g}, so no variables have these correlations"

@@ -6,7 +6,7 @@ import math
 import platform
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from typing import Any, ParamSpec, TypeVar
 
@@ -124,17 +124,44 @@ def interruptible(function: Callable[Arguments, Result]) -> Callable[Arguments, 
     return listening
 
 
-def flat_reader(array: NDArray[Any]) -> Callable[[slice], Array]:
-    """A function that reads slices of the flattened array as doubles, never copying all of it."""
+def _stretches(array: NDArray[Any], axes: int, first: int, last: int) -> Iterator[NDArray[Any]]:
+    """A few views that hold items `first` to before `last`, if the leading `axes` are flattened."""
+    each = math.prod(array.shape[1:axes])  # items for one index on the first axis
+    while first < last:
+        index, offset = divmod(first, each)
+        whole = (last - first) // each
+        if offset == 0 and whole:
+            yield array[index : index + whole]
+            first += whole * each
+        else:
+            count = min(each - offset, last - first)
+            yield from _stretches(array[index], axes - 1, offset, offset + count)
+            first += count
+
+
+def flat_reader(array: NDArray[Any], keep_last: bool = False) -> Callable[[slice], Array]:
+    """A function that reads slices of the flattened array as doubles, never copying all of it.
+
+    With `keep_last` the last axis is not flattened, and a slice gives rows; it may have no step.
+    """
     lengths, strides = array.shape, array.strides
-    # Only then is `reshape` sure to give a view. `flat` never copies the whole, but is slower.
+    axes = array.ndim - 1 if keep_last else array.ndim
+    flat_shape = (-1, *lengths[axes:])
+    # Only then is `reshape` sure to give a view.
     evenly_spaced = all(
-        strides[axis] == strides[axis + 1] * lengths[axis + 1] for axis in range(array.ndim - 1)
+        strides[axis] == strides[axis + 1] * lengths[axis + 1] for axis in range(axes - 1)
     )
-    source = array.reshape(-1) if evenly_spaced else array
+    source = array.reshape(flat_shape) if evenly_spaced else array
+
+    def gathered(part: slice) -> NDArray[Any]:
+        first, last, step = part.indices(math.prod(lengths[:axes]))
+        if step != 1:
+            return array.flat[part]  # which is several times slower for each item
+        views = _stretches(array, axes, first, last)
+        return np.concatenate([view.reshape(flat_shape) for view in views])
 
     def read(part: slice) -> Array:
-        values = np.asarray(source[part] if evenly_spaced else source.flat[part], np.float64)
+        values = np.asarray(source[part] if evenly_spaced else gathered(part), np.float64)
         return values if values.flags.aligned else values.copy()
 
     return read
