@@ -94,7 +94,8 @@ MVB_INLINE void exp_any_each(vd *x, int n) {
 /* For positive normal x. The error is relative also next to x = 1. */
 MVB_INLINE void log_by(scheme how, vd *x, int n) {
     const uint64_t one = 0x3ff0000000000000, sqrt_half = 0x3fe6a09e667f3bcd;
-    vd s[GROUP], s2[GROUP], sum[GROUP];
+    vd s[GROUP], sum[GROUP];
+    vd s2[GROUP] = {V_ZERO}; /* or GCC, where it does not inline, takes it for unset */
     EACH(n) {
         vu moved = u_add(v_bits(x[i]), u_set(one - sqrt_half));
         vd m = v_from_bits(u_add(u_and(moved, u_set(0x000fffffffffffff)), u_set(sqrt_half)));
