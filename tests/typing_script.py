@@ -49,4 +49,4 @@ assert_type(d.conditional(np.int64(0), 0.5), mvbeta.BivariateConditional[Bivaria
 print(fit.logliks)  # type: ignore[attr-defined]
 print(fit.dist.alphas)  # type: ignore[attr-defined]
 print(BivariateBeta.fit(x, "mm").stderr)  # type: ignore[attr-defined]
-d.rvs(2.5)  # type: ignore[arg-type]
+d.rvs(2.5)  # type: ignore[call-overload]

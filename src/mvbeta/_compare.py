@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mvbeta import families as others
-from mvbeta._arguments import _counts, _samples
+from mvbeta._arguments import _counts, _samples, _tables
 from mvbeta._base._distribution import Distribution
 from mvbeta._dirichlet._bivariate import BivariateBeta
 from mvbeta._dirichlet._multivariate import MultivariateBeta
@@ -110,7 +110,7 @@ class Comparison(Stored):
         """
         rows = [(*row, self.fits[row[0]].converged) for row in self._rows()]
         columns = "family", "parameters", "loglik", "aic", "behind", "converged"
-        return _summaries.pandas().DataFrame(rows, columns=columns).set_index("family")
+        return _tables.pandas("to_frame").DataFrame(rows, columns=columns).set_index("family")
 
     def plot(self) -> Figure:
         """Draw each fit over the data, the best first. Beyond k = 2, they share a grid of pairs.

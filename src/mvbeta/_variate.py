@@ -1,23 +1,32 @@
-"""What distributions share with posteriors, predictives and conditionals: draws and moments."""
+"""What distributions share with posteriors, predictives and conditionals: names, draws, moments."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Generic, SupportsIndex, TypeVar, overload
+from typing import Any, Generic, Literal, Self, SupportsIndex, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta._arguments import _resources, _values
+from mvbeta._arguments import _resources, _tables, _values
 from mvbeta._numerics import from_log
 from mvbeta._storage import Stored
-from mvbeta._types import Array, Columns, Engine, Generator, Seed, Size, Values
+from mvbeta._types import Array, Columns, Engine, Generator, Names, Seed, Size, Values
 
 Draws = TypeVar("Draws")
 
 
 class Variate(Stored, Generic[Draws]):
-    """Anything that has draws and moments."""
+    """Anything that has draws and moments. Its maker names its components through `_named`."""
+
+    names: Names = None
+    """The names of the components as a tuple, or None. They are no part of equality."""
+
+    def _named(self, names: Names) -> Self:
+        # A user's subclass may have `names` of its own, so the package reads only `_names`.
+        if names is not None and self.names is self._names:
+            self._set(names=names)
+        return super()._named(names)
 
     def _draws(self, shape: tuple[int, ...], generator: Generator, workers: int) -> Draws:
         raise NotImplementedError
@@ -28,6 +37,15 @@ class Variate(Stored, Generic[Draws]):
             "uniforms to draws; give a seed or a Generator"
         )
 
+    def _broadcast(self, wanted: tuple[int, ...]) -> tuple[int, ...]:
+        """The leading shape of the draws, if this one is asked for."""
+        return wanted
+
+    def _row_labels(self, count: int) -> Any:
+        """The index of a frame of so many draws, or None for the default."""
+        return None
+
+    @overload
     def rvs(
         self,
         size: Size = 1,
@@ -35,7 +53,27 @@ class Variate(Stored, Generic[Draws]):
         *,
         rng: Seed | Engine = None,
         workers: SupportsIndex = 1,
-    ) -> Draws:
+        as_frame: Literal[False] = False,
+    ) -> Draws: ...
+    @overload
+    def rvs(
+        self,
+        size: Size = 1,
+        random_state: Seed | Engine = None,
+        *,
+        rng: Seed | Engine = None,
+        workers: SupportsIndex = 1,
+        as_frame: bool,
+    ) -> Any: ...
+    def rvs(
+        self,
+        size: Size = 1,
+        random_state: Seed | Engine = None,
+        *,
+        rng: Seed | Engine = None,
+        workers: SupportsIndex = 1,
+        as_frame: bool = False,
+    ) -> Any:
         """Exact random draws, independent or from a design.
 
         Parameters
@@ -48,10 +86,13 @@ class Variate(Stored, Generic[Draws]):
             such as ``scipy.stats.qmc.Sobol(d.dim)`` go through `inverse_rosenblatt`.
         workers : int
             The most threads to use, or -1 for every core. The draws do not depend on it.
+        as_frame : bool
+            Whether to return a pandas data frame, with a row for each draw and `names` as its
+            columns. The size may then have only one axis.
 
         Returns
         -------
-        ndarray of shape ``(*size, k)``
+        ndarray of shape ``(*size, k)``, or pandas.DataFrame
             Proportions are strictly inside (0, 1). The conditional of a pair has no last axis.
 
         Examples
@@ -62,9 +103,26 @@ class Variate(Stored, Generic[Draws]):
         """
         source = _values.as_source(random_state, rng)
         shape, threads = _values.as_shape(size), _resources.as_workers(workers)
+        if as_frame:
+            return self._frame_of_draws(shape, source, threads)
         if _values.is_engine(source):
             return self._designed(shape, source, threads)
         return self._draws(shape, source, threads)
+
+    def _frame_of_draws(
+        self, shape: tuple[int, ...], source: Generator | Engine, workers: int
+    ) -> Any:
+        """The draws as a data frame. A refusal comes before the source is advanced."""
+        pandas = _tables.pandas("as_frame=True")
+        leading = self._broadcast(shape)
+        if len(leading) > 1:
+            raise ValueError(
+                f"as_frame=True gives one row a draw, but these draws have the shape {leading}; "
+                "ask for one axis of them, or leave as_frame out"
+            )
+        rows = np.asarray(Variate.rvs(self, leading or 1, source, workers=workers))
+        columns = None if self._names is None else list(self._names)
+        return pandas.DataFrame(rows, self._row_labels(len(rows)), columns, copy=False)
 
     def mean(self) -> Array:
         """The mean of each component.

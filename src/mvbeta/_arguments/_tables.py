@@ -1,10 +1,12 @@
 """Rows of numbers from the forms in which data arrive, with their labels."""
 
+import importlib
 import math
 import os
 import reprlib
 import threading
 from collections.abc import Mapping, Sequence
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +57,14 @@ class Table(NamedTuple):
             return "it"
         row = self.rows([place[0]])
         return row if len(place) == 1 else f"{row}, {self.column(place[1])}"
+
+
+def pandas(purpose: str) -> ModuleType:
+    """The module, which is optional."""
+    try:
+        return importlib.import_module("pandas")
+    except ImportError as error:
+        raise ImportError(f"{purpose} needs pandas; install it") from error
 
 
 def _shown(labels: Labels, place: int) -> str:

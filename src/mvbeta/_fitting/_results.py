@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, SupportsIndex, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mvbeta._arguments import _resources, _samples, _values
+from mvbeta._arguments import _resources, _samples, _tables, _values
 from mvbeta._fitting import _intervals, _misfits, _resampling, _summaries
 from mvbeta._storage import Stored
 from mvbeta._types import (
@@ -95,7 +95,7 @@ class Fit(Stored, Generic[D]):
         return repr([values[item.name] for item in fields(self) if item.compare])
 
     def _frame(self, estimate: ArrayLike, stderr: ArrayLike, limits: Iterable[Any]) -> Any:
-        pandas = _summaries.pandas()
+        pandas = _tables.pandas("to_frame")
         low, high = limits
         index = pandas.Index(list(self._traits.parameters), name="parameter")
         columns = {"estimate": estimate, "stderr": stderr, "low": low, "high": high}

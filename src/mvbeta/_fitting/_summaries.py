@@ -1,10 +1,8 @@
 """The tables in printed summaries."""
 
-import importlib
 import itertools
 import textwrap
 from collections.abc import Iterable, Sequence
-from types import ModuleType
 
 import numpy as np
 
@@ -13,14 +11,6 @@ from mvbeta._types import Array, Model, Names, component_names
 WIDTH, _GAP = 88, 3  # in characters: of a summary, and between the columns of a table
 _MOST_ROWS = 16  # the weights of four variables; `to_frame` has the rest
 _LAST_PLACES, _MOST_DIGITS = 30, 10  # an interval is printed about so many last places wide
-
-
-def pandas() -> ModuleType:
-    """The module, which is optional."""
-    try:
-        return importlib.import_module("pandas")
-    except ImportError as error:
-        raise ImportError("to_frame needs pandas; install it") from error
 
 
 def paragraph(text: str) -> str:

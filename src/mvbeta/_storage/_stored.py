@@ -1,14 +1,15 @@
 """Immutable values, and how they are pickled.
 
 A pickle is a call to `restore` with a format version, a class's name and its parameters as plain
-Python values.
+Python values. Any names of its components go with those parameters.
 """
 
 from collections.abc import Callable
 from itertools import islice
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 FORMAT_VERSION = 3  # fits in formats 1 and 2 lack some parameters, which have defaults
+_NAMES_KEY = "component names"  # which no argument of a constructor can be called
 _LONGEST, _SHOWN = 16, 4  # a longer list or mapping is printed as its first few entries
 
 
@@ -29,6 +30,7 @@ class Stored:
 
     _classes: ClassVar[dict[str, type["Stored"]]] = {}
     _made_by: ClassVar[str] = ""  # the method of its first parameter, if users never call the class
+    _names: tuple[str | int, ...] | None = None  # of its components; no part of its value
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -42,6 +44,12 @@ class Stored:
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
 
+    def _named(self, names: tuple[str | int, ...] | None) -> Self:
+        """Give names, if there are any, to the components of an object that was just made."""
+        if names is not None:
+            self._set(_names=names)
+        return self
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one instead")
 
@@ -51,7 +59,10 @@ class Stored:
     def __reduce__(self) -> tuple[Callable[..., "Stored"], tuple[Any, ...]]:
         cls = type(self)
         kind = cls.__name__ if Stored._classes.get(cls.__name__) is cls else cls
-        return restore, (FORMAT_VERSION, kind, self._parameters())
+        parameters = self._parameters()
+        if self._names is not None:
+            parameters = {**parameters, _NAMES_KEY: self._names}
+        return restore, (FORMAT_VERSION, kind, parameters)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Stored) or type(other) is not type(self):
@@ -86,4 +97,8 @@ def restore(version: int, kind: str | type[Stored], parameters: dict[str, Any]) 
         raise ValueError(
             f"this {kind} was stored in format {version} by a newer mvbeta; upgrade to open it"
         )
-    return (Stored._classes[kind] if isinstance(kind, str) else kind)(**parameters)
+    cls = Stored._classes[kind] if isinstance(kind, str) else kind
+    arguments = dict(parameters)
+    names = arguments.pop(_NAMES_KEY, None)
+    made = cls(**arguments)
+    return made._named(names)

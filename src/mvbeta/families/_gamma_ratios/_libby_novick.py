@@ -81,7 +81,7 @@ class LibbyNovick(Pair):
     0.333333
     """
 
-    _names: ClassVar[tuple[str, ...]] = ("a0", "a1", "a2", "lambda1", "lambda2")  # the parameters
+    _parameter_names: ClassVar[tuple[str, ...]] = ("a0", "a1", "a2", "lambda1", "lambda2")
     _piece = 2048
     _shapes: Array
     _lambdas: tuple[float, float]
@@ -101,7 +101,7 @@ class LibbyNovick(Pair):
         )
 
     def _parameters(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in self._names}
+        return {name: getattr(self, name) for name in self._parameter_names}
 
     @property
     def _has_beta_marginals(self) -> bool:
@@ -202,6 +202,6 @@ class LibbyNovick(Pair):
         x, y, _ = data.starting_betas()
         a0 = math.sqrt(x.b * y.b)
         guesses = {"a0": a0, "a1": x.a, "a2": y.a, "lambda1": x.b / a0, "lambda2": y.b / a0}
-        start = np.array([guesses[name] for name in cls._names])
+        start = np.array([guesses[name] for name in cls._parameter_names])
         optimum = data.maximise(cls._density_of(lambda point: cls(*point)), start)
         return cls(*optimum.point), optimum

@@ -38,7 +38,7 @@ class OlkinLiu(LibbyNovick):
     array([0.5 , 0.75])
     """
 
-    _names = ("a0", "a1", "a2")
+    _parameter_names = ("a0", "a1", "a2")
 
     def __init__(self, a0: float, a1: float, a2: float) -> None:
         super().__init__(a0, a1, a2, lambda1=1, lambda2=1)
