@@ -151,3 +151,10 @@ def test_import_is_light():
         "import sys, mvbeta; print([m for m in ('scipy.stats', 'matplotlib') if m in sys.modules])"
     )
     assert python(code).stdout.strip() == "[]"
+
+
+@pytest.mark.parametrize("method", ["pdf", "logpdf", "cdf", "sf", "rvs", "mean", "var"])
+@pytest.mark.parametrize("family", [mvbeta.BivariateBeta, mvbeta.families.Plackett])
+def test_a_call_on_the_class_says_what_to_write(family, method):
+    with pytest.raises(TypeError, match=r"make the distribution first, as in BivariateBeta\(alpha"):
+        getattr(family, method)(0.3, 0.4, [1, 2, 3, 4])

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import typing
 from importlib.util import find_spec
+from inspect import unwrap
 from pathlib import Path
 from pkgutil import resolve_name
 from types import SimpleNamespace
@@ -60,7 +61,7 @@ def check_methods(cls, methods):
         if "<locals>" in method.__qualname__:  # of a base that is gone, so it asks its object
             assert getattr(method, "__func__", method)(Recorder()) == name
         else:
-            assert method.__code__ is getattr(cls, name).__code__, (cls, name)
+            assert unwrap(method).__code__ is unwrap(getattr(cls, name)).__code__, (cls, name)
 
 
 def check(kind, item, expected):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _resources, _tables, _values
 from mvbeta._numerics import from_log
-from mvbeta._storage import Stored
+from mvbeta._storage import Stored, unfrozen_call
 from mvbeta._types import Array, Columns, Engine, Generator, Names, Seed, Size, Values
 
 Draws = TypeVar("Draws")
@@ -258,6 +258,8 @@ class Continuous(Joint[Array]):
         >>> BivariateBeta([1, 1, 1, 1]).pdf([[0.5, 0.5], [0.1, 0.5]]).round(6)
         array([3. , 0.6])
         """
+        if not isinstance(self, Stored):
+            raise unfrozen_call("pdf")
         return self._density(x, y, log=False, workers=workers)
 
     @overload
@@ -292,4 +294,6 @@ class Continuous(Joint[Array]):
         >>> print(f"{BivariateBeta([1, 1, 1, 1]).logpdf(1e-300, 0.5):.4f}")
         -688.9838
         """
+        if not isinstance(self, Stored):
+            raise unfrozen_call("logpdf")
         return self._density(x, y, log=True, workers=workers)

@@ -4,7 +4,7 @@ import math
 import operator
 import reprlib
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, SupportsIndex, cast
 
 import numpy as np
@@ -109,6 +109,17 @@ def as_level(value: float) -> float:
     if not 0 < level < 1:
         raise ValueError(f"the confidence level must lie between 0 and 1, like 0.95; got {value}")
     return level
+
+
+def at_each_margin(probability: Callable[[float], float], margin: ArrayLike) -> Any:
+    """The probability at one margin, as a NumPy scalar, or at each of an array of them."""
+    margins = as_floats(margin, "margin")
+    if not (abs(margins) <= 1).all():
+        raise ValueError(
+            "margin is a difference of two proportions, so it must lie between -1 and 1, like "
+            f"0.05 for five points; got {reprlib.repr(margin)}"
+        )
+    return np.reshape([probability(one) for one in margins.ravel().tolist()], margins.shape)[()]
 
 
 def as_integer(value: SupportsIndex, name: str, least: int = 0) -> int:

@@ -11,7 +11,7 @@ The classes of this family build on one another:
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -20,14 +20,14 @@ from numpy.typing import ArrayLike
 from mvbeta import _core
 from mvbeta._arguments import _cells, _resources, _values
 from mvbeta._base._distribution import Distribution
-from mvbeta._dirichlet import _moments, _monte_carlo, _orthants, _trivariate
+from mvbeta._dirichlet import _difference, _moments, _monte_carlo, _orthants, _trivariate
 from mvbeta._dirichlet._conditional import NO_TRANSFORM, CellSumsGivenOne
 from mvbeta._dirichlet._misfit import misfits
 from mvbeta._dirichlet._monte_carlo import Estimate, Quantity
 from mvbeta._dirichlet._probability import reported
 from mvbeta._dirichlet._replicates import REPLICATES
 from mvbeta._dirichlet._sampler import Sampler
-from mvbeta._numerics import Beta, Share
+from mvbeta._numerics import Beta
 from mvbeta._types import Array, Bits, Columns, Generator, Seed, Topic, Traits, TypeVar
 
 # By default, `cdf_estimate` takes so many gamma variates a point, but at least so many draws.
@@ -143,35 +143,37 @@ class CellSums(Distribution):
         positive = [powers[i] for i in present]
         return np.float64(_moments.mixed_moment(weights, bits[:, present], positive, central))
 
-    def prob_greater(self, i: SupportsIndex = 0, j: SupportsIndex = 1) -> np.float64:
-        """The probability that ``X[i] > X[j]``.
+    def prob_greater(
+        self, i: SupportsIndex = 0, j: SupportsIndex = 1, *, margin: ArrayLike = 0.0
+    ) -> Any:
+        """The probability that ``X[i] - X[j] > margin``.
 
         Parameters
         ----------
         i, j : int
             The two components.
+        margin : float or array_like
+            From -1 to 1. A negative one asks for non-inferiority: that ``X[i]`` falls short of
+            ``X[j]`` by less than so much.
 
         Returns
         -------
-        float
+        float, or an array in the shape of `margin`
 
         Examples
         --------
         >>> from mvbeta import BivariateBeta
         >>> print(f"{BivariateBeta([4, 2, 1, 3]).prob_greater():.4f}")
         0.7500
+        >>> print(f"{BivariateBeta([160.5, 12.5, 6.5, 22.5]).prob_greater(margin=0.01):.3f}")
+        0.826
         """
         first = self._bits[:, _values.as_component(i, self.dim)]
         second = self._bits[:, _values.as_component(j, self.dim)]
-        # In the pair's own cells, X[i] - X[j] = U10 - U01. That is positive if U01 / (U01 + U10),
-        # which is Beta(a01, a10), is below a half.
         a10 = float(self._alpha[first > second].sum())
         a01 = float(self._alpha[first < second].sum())
-        if a10 == 0:
-            return np.float64(0)
-        if a01 == 0:
-            return np.float64(1)
-        return np.float64(Beta(a01, a10).cdf(Share.of(np.array(0.5))).value)
+        others = float(self._alpha[first == second].sum())
+        return _values.at_each_margin(partial(_difference.exceeds, a10, a01, others), margin)
 
     @cached_property
     def _has_density(self) -> bool:

@@ -7,9 +7,14 @@ import inspect
 import sys
 import typing
 from collections.abc import Callable, Iterable
+from functools import wraps
 from operator import attrgetter
 from types import FunctionType, MethodType
 from typing import Any
+
+from mvbeta._storage._stored import Stored
+
+_CHECK_THEMSELVES = "pdf", "logpdf"  # a wrapper would add a fifth to the time of a quick call
 
 
 def publish(module: str, names: Iterable[str]) -> None:
@@ -43,12 +48,15 @@ def _adopt_methods(cls: type) -> None:
             continue
         method = vars(owner)[name]
         if isinstance(method, FunctionType):
-            setattr(cls, name, _copied(method, cls, name))
+            function = _copied(method, cls, name)
+            if issubclass(cls, Stored) and name not in _CHECK_THEMSELVES:
+                function = _for_instances(function)
+            setattr(cls, name, function)
         elif isinstance(method, staticmethod):
             setattr(cls, name, staticmethod(_copied(method.__func__, cls, name)))
         elif isinstance(method, classmethod):
-            function = _ClassFunction(_copied(method.__func__, cls, name), cls)
-            setattr(cls, name, classmethod(function))
+            unbound = _ClassFunction(_copied(method.__func__, cls, name), cls)
+            setattr(cls, name, classmethod(unbound))
 
 
 def _copied(old: Any, cls: type, name: str) -> FunctionType:
@@ -58,6 +66,26 @@ def _copied(old: Any, cls: type, name: str) -> FunctionType:
     new.__doc__, new.__dict__ = old.__doc__, dict(vars(old))
     new.__module__, new.__qualname__ = cls.__module__, f"{cls.__qualname__}.{name}"
     return new
+
+
+def unfrozen_call(method: str) -> TypeError:
+    """The error for a method that was called on its class, as SciPy's distributions can be."""
+    return TypeError(
+        f"{method} was called on a class, which unlike scipy.stats.beta takes no parameters there; "
+        "make the distribution first, as in BivariateBeta(alpha).pdf(x, y)"
+    )
+
+
+def _for_instances(method: FunctionType) -> Any:
+    """The method, after a check that its first argument is not a point or a parameter."""
+
+    @wraps(method)
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        if not args or not isinstance(args[0], Stored):
+            raise unfrozen_call(method.__name__)
+        return method(*args, **kwargs)
+
+    return checked
 
 
 class _ClassFunction:

@@ -18,7 +18,17 @@ from mvbeta._dirichlet._priors import _contrasts, _evidence, _integrals
 from mvbeta._dirichlet._priors._draws import PosteriorSampler
 from mvbeta._dirichlet._priors._one_rate import OneRate
 from mvbeta._numerics import beta_logpdf
-from mvbeta._types import MASSES, Array, Axes, Color, Columns, Generator, Interval, Seed, Traits
+from mvbeta._types import (
+    MASSES,
+    Array,
+    Axes,
+    Color,
+    Columns,
+    Generator,
+    Interval,
+    Seed,
+    Traits,
+)
 from mvbeta._variate import Continuous
 
 _RATES = ("x", "y")
@@ -123,12 +133,18 @@ class Posterior(Continuous, Generic[Sums]):
         self._report_rounding(_NOISE_IN_MOMENTS)
         return super().corr()
 
-    def prob_greater(self) -> np.float64:
-        """The posterior probability that X > Y.
+    def prob_greater(self, *, margin: ArrayLike = 0.0) -> Any:
+        """The posterior probability that X - Y > margin.
+
+        Parameters
+        ----------
+        margin : float or array_like
+            From -1 to 1. A negative one asks for non-inferiority: that X falls short of Y by less
+            than so much.
 
         Returns
         -------
-        float
+        float, or an array in the shape of `margin`
 
         Examples
         --------
@@ -137,9 +153,25 @@ class Posterior(Continuous, Generic[Sums]):
         >>> print(f"{post.prob_greater():.4f}")
         0.9580
         """
+        return _values.at_each_margin(self._exceeds, margin)
+
+    def _exceeds(self, margin: float) -> float:
+        if abs(margin) == 1:
+            return float(margin < 0)
         greater, less = self._summary.log_sides
-        chance = np.float64(scipy.special.expit(greater - less))
-        self._report_rounding(float(chance * (1 - chance)))
+        log_mass, cut = greater, (abs(margin), 1 - abs(margin))
+        if margin > 0:
+            beyond = self._arms.integral(low=cut)
+            _core.report(beyond.status, _integrals.ASSURED)
+            log_mass = beyond.log_mass
+        elif margin < 0:  # all of the side X > Y, and a strip of the other
+            strip = self._arms.exchanged.integral(high=cut, log_floor=greater)
+            _core.report(strip.status, _integrals.ASSURED)
+            log_mass = np.logaddexp(greater, strip.log_mass)
+        # The larger side is taken out first, since both logs can be in the millions.
+        top = max(greater, less)
+        chance = min(math.exp(log_mass - top) / (1 + math.exp(-abs(greater - less))), 1.0)
+        self._report_rounding(chance if margin else chance * (1 - chance))
         return chance
 
     def _log_density(self, columns: Columns, workers: int) -> Array:
