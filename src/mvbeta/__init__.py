@@ -8,6 +8,7 @@ from mvbeta import _storage, families
 from mvbeta._arguments._counts import cell_counts
 from mvbeta._arguments._resources import TooLarge as TooLarge
 from mvbeta._base._distribution import Distribution
+from mvbeta._beta_from import beta_from
 from mvbeta._compare import Comparison, compare, compare_counts
 from mvbeta._conditionals._public import BivariateConditional, Conditional
 from mvbeta._core import bivariate_cdf, bivariate_logpdf, bivariate_logpdf_grad, bivariate_pdf
@@ -28,7 +29,7 @@ from mvbeta._types import Interval
 
 __version__ = "0.3.0"
 __all__ = ["AccuracyWarning", "BivariateBeta", "MultivariateBeta", "compare", "families"]
-__all__ += ["bivariate_logpdf_grad", "compare_counts"]
+__all__ += ["beta_from", "bivariate_logpdf_grad", "compare_counts"]
 __all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts", "simd_info"]
 __all__ += ["bivariate_alpha", "bivariate_rvs", "multivariate_rvs"]
 # What methods return, for annotations.
