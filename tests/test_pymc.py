@@ -147,3 +147,12 @@ def test_jaxs_samplers_can_differentiate_a_model(pm):
         mvbeta.pymc.BivariateBeta("p", alpha=pm.Flat("alpha", shape=4), observed=DATA)
     (found,) = jax.grad(get_jaxified_logp(model))([ALPHA])
     assert_allclose(found, np.sum(mvbeta.bivariate_logpdf_grad(*DATA.T, *ALPHA)[3:], axis=1))
+
+
+def test_labels_of_alpha_name_its_cells(pm):
+    pd = pytest.importorskip("pandas")
+    alpha = pd.DataFrame([[4e8, 3e8, 2e8, 1e8]], columns=["a00", "a01", "a10", "a11"])
+    draw = pm.draw(mvbeta.pymc.BivariateBeta.dist(alpha=alpha), random_seed=0)
+    np.testing.assert_allclose(draw, [[0.3, 0.4]], atol=1e-3)
+    with pytest.warns(UserWarning, match="by position, because its label 'A11' names no cell"):
+        mvbeta.multivariate_rvs(alpha.rename(columns={"a11": "A11"}))

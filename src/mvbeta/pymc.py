@@ -19,7 +19,8 @@ with needing("pymc"):
     from pytensor.tensor.random import basic as random
     from pytensor.tensor.random.utils import normalize_size_param
 
-    from mvbeta._interop._pytensor import Draws, LogDensity
+    from mvbeta._arguments import _cells, _labels
+from mvbeta._interop._pytensor import Draws, LogDensity
 
 __all__ = ["BivariateBeta"]
 
@@ -33,6 +34,15 @@ def _ending_in(length: int, value: Any, what: str) -> pt.TensorVariable:
         raise ValueError(f"the last axis of {what}, got shape {value.type.shape}")
     any_lengths = [None] * (value.ndim - 1)
     return pt.specify_shape(value, (*any_lengths, length))
+
+
+def _in_order(alpha: Any) -> Any:
+    """Weights whose labels name cells, in the order a11, a10, a01, a00. Others stay as they are."""
+    if _labels.along(alpha, -1) is None:
+        return alpha
+    weights, places = _cells.read_rows(alpha, "alpha")
+    places = places[::-1]  # they come in binary order
+    return np.where(places < 0, 0.0, weights[..., places])
 
 
 def _proportions(cells: pt.TensorVariable) -> pt.TensorVariable:
@@ -112,7 +122,7 @@ class BivariateBeta(Continuous):  # type: ignore[misc]
     @classmethod
     def dist(cls, alpha: Any, **kwargs: Any) -> pt.TensorVariable:
         """The distribution outside a model, with the same arguments."""
-        alpha = _ending_in(4, alpha, "alpha must hold the weights a11, a10, a01 and a00")
+        alpha = _ending_in(4, _in_order(alpha), "alpha must hold the weights a11, a10, a01 and a00")
         return super().dist([alpha.astype("floatX")], **kwargs)
 
     def support_point(rv: Any, size: Any, alpha: pt.TensorVariable) -> pt.TensorVariable:

@@ -137,7 +137,13 @@ def _named_cells(labels: list[Any], name: str) -> list[str] | None:
     cells = [_cell(label) for label in labels]
     if set(cells) == {0, 1, 10, 11}:  # as a CSV reader leaves them
         cells = [f"{int(cell):02}" for cell in cells]
-    if not all(map(_is_cell, cells)):
+    others = [label for label, cell in zip(labels, cells, strict=True) if not _is_cell(cell)]
+    if others:
+        if 2 * len(others) <= len(labels):  # that looks like a slip
+            warn(
+                f"{name} is read by position, because its label {others[0]!r} names no cell",
+                UserWarning,
+            )
         return None
     if len(set(cells)) < len(cells):
         raise ValueError(f"{name} has a cell more than once; add up its entries first")
