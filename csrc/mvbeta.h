@@ -163,6 +163,9 @@ mvb_status mvb_conditional_cdf(const mvb_model *model, size_t n, mvb_column x, m
 /* Its quantiles, for 0 < q < 1. Where the cdf leaps past q between two doubles, the upper one. */
 mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, mvb_column q,
                                double *out);
+/* The same, where q is the probability above. */
+mvb_status mvb_conditional_isf(const mvb_model *model, size_t n, mvb_column x, mvb_column q,
+                               double *out);
 
 /* bivariate/box.c */
 

@@ -1,5 +1,7 @@
 """What every distribution must do."""
 
+import copy
+import functools
 import importlib
 import pickle
 import pkgutil
@@ -110,8 +112,113 @@ class TestAnyDimension:
             assert len(axes.get_legend().get_texts()) == (2 if isinstance(d, Mardia) else 5)
 
 
+NAMES = ("cure", "harm", "cost")
+
+
+@functools.cache
+def with_names(d):
+    """A member of the family of `d` that got its names in a way that users have."""
+    names = NAMES[: d.dim]
+    if isinstance(d, Mardia):  # which has no fit
+        return Mardia(dict(zip(names, d.marginals, strict=True)), d.theta)
+    data = d.rvs(40 if isinstance(d, ArnoldNg) else 300, 1)
+    return type(d).fit(dict(zip(names, data.T, strict=True))).dist
+
+
+def rotated(points):
+    """The columns under their names, in another order. For three, it is not its own inverse."""
+    columns = list(zip(NAMES, np.transpose(points), strict=False))
+    return dict(columns[1:] + columns[:1])
+
+
+@pytest.mark.parametrize("d", MEMBERS + OF_THREE, ids=lambda d: f"{type(d).__name__}-{d.dim}")
+class TestNames:
+    def test_they_stay_and_are_no_part_of_the_value(self, d):
+        named, names = with_names(d), NAMES[: d.dim]
+        plain = eval(repr(named), {type(named).__name__: type(named)})
+        assert d.names is plain.names is plain.conditional(0, 0.3).names is None
+        assert named == plain and hash(named) == hash(plain)
+        for item, wanted in (named, names), (named.conditional("cure", 0.3), names[1:]):
+            copies = item, copy.copy(item), copy.deepcopy(item), pickle.loads(pickle.dumps(item))
+            assert [one.names for one in copies] == [wanted] * 4
+
+    def test_labelled_points_are_aligned(self, d):
+        named = with_names(d)
+        points = named.rvs(2, 0)
+        methods = [named.cdf, named.sf]
+        if not isinstance(d, Mardia):
+            methods += [named.pdf, named.logpdf]
+        if type(d) not in (Mardia, MultivariateBeta):
+            methods += [named.rosenblatt, named.inverse_rosenblatt]
+        for method in methods:
+            assert_array_equal(method(rotated(points)), method(points))
+            assert_array_equal(method(rotated(points[0])), method(points[0]))
+            with pytest.warns(UserWarning, match="matched by position"):
+                found = method(dict(zip("uvw", points[0], strict=False)))
+            assert_array_equal(found, method(points[0]))
+
+    def test_labelled_limits_are_aligned(self, d):
+        named = with_names(d)
+        high = named.mean()
+        low = high * [0.5, 0.7, 0.8][: d.dim]
+        box = named.cdf(high, lower_limit=low)
+        assert named.cdf(rotated(high), lower_limit=rotated(low)) == box
+        assert named.cdf(high, lower_limit=rotated(low)) == box
+        assert named.cdf(rotated(high), lower_limit=dict(zip(NAMES, low, strict=False))) == box
+        assert named.cdf(rotated(high), lower_limit=list(rotated(low).values())) == box
+
+    def test_a_name_serves_as_an_index(self, d):
+        named = with_names(d)
+        assert named.marginal("harm").cdf(0.4) == named.marginal(1).cdf(0.4)
+        assert named.conditional("harm", 0.4) == named.conditional(1, 0.4)
+        for call in named.marginal, lambda name: named.conditional(name, 0.4):
+            with pytest.raises(ValueError, match="no component 'hram': the names are 'cure', 'h"):
+                call("hram")
+        with pytest.raises(TypeError, match="have no names"):
+            d.marginal("harm")
+        if d.dim > 2:
+            part = named.marginal(["cost", 0])
+            assert part == named.marginal([2, 0])
+            assert part.names == ("cost", "cure")
+
+    def test_frames_of_draws(self, d):
+        pytest.importorskip("pandas")
+        named, names = with_names(d), list(NAMES[: d.dim])
+        for item, columns in (named, names), (named.conditional(0, 0.3), names[1:]):
+            frame = item.rvs(3, 5, as_frame=True)
+            assert list(frame) == columns
+            assert_array_equal(frame, item.rvs(3, 5).reshape(3, -1))
+        assert list(d.rvs(None, as_frame=True)) == list(range(d.dim))
+        with pytest.raises(ValueError, match="one row a draw"):
+            named.rvs((2, 3), as_frame=True)
+
+    def test_plots_have_the_names_and_align_their_data(self, d):
+        named = with_names(d)
+        points = named.rvs(5, 0)
+        axes = named.plot(rotated(points))
+        ax = axes if d.dim == 2 else axes[-1, 0]
+        assert (ax.get_xlabel(), ax.get_ylabel()) == ("cure", NAMES[d.dim - 1])
+        assert_array_equal(ax.mvbeta_drawn.data, [points[:, [0, -1]]])
+
+
 @pytest.mark.parametrize("d", MEMBERS, ids=lambda d: type(d).__name__)
 class TestPairs:
+    @pytest.mark.parametrize("index", [0, 1])
+    def test_conditional_medians_and_intervals(self, d, index):
+        given = d.conditional(index, [0.3, 0.6])
+        low, high = given.interval([[0.5], [0.98]])
+        assert low.shape == high.shape == (2, 2)
+        tails = np.array([[0.25, 0.25], [0.01, 0.01]])
+        for y, below in (low, tails), (high, 1 - tails), (given.median(), 0.5):
+            # Mardia's law has atoms, so the cdf need only pass each probability there.
+            assert (given.cdf(y - 1e-8) < below).all() and (given.cdf(y + 1e-8) > below).all()
+        one = d.conditional(index, 0.3)
+        assert type(one.median()) is type(one.isf(0.1)) is type(one.interval().low) is np.float64
+        assert_array_equal(one.isf([-1, 0, 1, 2, np.nan]), [np.nan, 1, 0, np.nan, np.nan])
+        assert one.interval(1) == (0, 1)
+        with pytest.raises(ValueError, match="confidence must be a probability"):
+            one.interval(95)
+
     def test_the_cdf_has_the_marginals(self, d):
         assert d.cdf(1 - 1e-12, 0.6) == pytest.approx(d.marginal(1).cdf(0.6), abs=1e-9)
         assert d.cdf(0.3, 1 - 1e-12) == pytest.approx(d.marginal(0).cdf(0.3), abs=1e-9)
@@ -255,6 +362,21 @@ class TestThreeVariables:
         grid = np.stack(np.meshgrid(*(low + (high - low) * (nodes[:, None] + 1) / 2).T), axis=-1)
         mass = d.pdf(grid) @ weights @ weights @ weights * np.prod(high - low) / 8
         assert d.cdf(high, lower_limit=low) == pytest.approx(mass, rel=1e-3)
+
+    def test_marginals_of_a_conditional(self, d, rng):
+        given = d.conditional(1, [0.4, 0.7])
+        draws = given.rvs((20_000, 2), rng)
+        for j in 0, 1:
+            one = given.marginal(j)
+            assert_allclose(one.mean(), given.mean()[:, j], rtol=1e-8)
+            assert_allclose(one.var(), given.var()[:, j], rtol=1e-7)
+            assert_allclose((draws[..., j] > one.isf(0.2)).mean(axis=0), 0.2, atol=0.012)
+        assert_allclose(given.marginal([1, 0]).cov(), given.cov()[:, ::-1, ::-1], rtol=1e-7)
+        named = with_names(d).conditional("harm", 0.4)
+        assert named.marginal("cost") == named.marginal(-1)
+        assert named.marginal(["cost", "cure"]).names == ("cost", "cure")
+        with pytest.raises(ValueError, match="no component 'harm'"):
+            named.marginal("harm")
 
     def test_pairs_are_marginals(self, d):
         point = d.mean() + np.array([0.05, -0.03, 0.02])

@@ -55,6 +55,13 @@ def test_a_fit_keeps_its_labels_and_notes():
     assert (fit.columns, fit.omitted, fit.evident) == (("a", "b"), 1, (True, True))
 
 
+def test_names_are_stored_and_released_formats_have_none():
+    names = [getattr(item, "dist", item)._names for item, _ in stored(3)]
+    assert {("p", "q", 7), ("p", 7), ("p", "q"), ("a", "b")} <= set(names)
+    for item, _ in stored(1) + stored(2):
+        assert getattr(item, "dist", item)._names is None
+
+
 def test_a_fit_keeps_its_assumptions():
     (assumption,) = pickle.loads((STORED / "format3.pickle").read_bytes())[-1][0].assumptions
     assert "column 0 has 1 value of exactly 1" in assumption

@@ -122,8 +122,10 @@ static double interpolate(search *s, double mean, double deviation) {
     return s->y[1];
 }
 
-mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, mvb_column q,
-                               double *out) {
+/* q is the probability below each quantile, or with `above` that above it. The search is always in
+ * the smaller tail, and 1 - q is exact where that is the other one. */
+static mvb_status quantiles(const mvb_model *model, size_t n, mvb_column x, mvb_column q, int above,
+                            double *out) {
     const double *a = model->alpha;
     mvb_status status = mvb_cdf_range(model);
     mvb_given given;
@@ -134,11 +136,12 @@ mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, m
             out[i] = NAN;
             continue;
         }
-        int upper = share > 0.5;
+        int upper = above ? share < 0.5 : share > 0.5;
+        double tail = fmin(share, 1 - share);
         double shift = upper ? 1 : 0;
         search s = {.given = &given,
                     .x = at,
-                    .target = share - shift,
+                    .target = upper ? -tail : tail,
                     .y = {0, 1},
                     .level = {0 - shift, 1 - shift},
                     .upper = upper,
@@ -153,4 +156,14 @@ mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, m
         status |= s.status;
     }
     return status;
+}
+
+mvb_status mvb_conditional_ppf(const mvb_model *model, size_t n, mvb_column x, mvb_column q,
+                               double *out) {
+    return quantiles(model, n, x, q, 0, out);
+}
+
+mvb_status mvb_conditional_isf(const mvb_model *model, size_t n, mvb_column x, mvb_column q,
+                               double *out) {
+    return quantiles(model, n, x, q, 1, out);
 }

@@ -2,7 +2,7 @@
 
 import typing
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, SupportsIndex, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol, Self, SupportsIndex, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,11 +28,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 Selection: TypeAlias = Indices | Mask | slice
 Columns: TypeAlias = Sequence[NDArray[Any]]  # coordinates of one shape
 Names: TypeAlias = tuple[str | int, ...] | None  # of the components
+Component: TypeAlias = SupportsIndex | str  # a position, or a name
 Values: TypeAlias = Any  # an array or a NumPy scalar, as the shape of an earlier argument decides
 AxesGrid: TypeAlias = NDArray[Any]  # rows of `Axes`
 Panels: TypeAlias = Any  # one `Axes` for two components, and an `AxesGrid` for more
 Weights: TypeAlias = ArrayLike | Mapping[Any, float]
 Data: TypeAlias = ArrayLike | Mapping[Any, ArrayLike]
+Powers: TypeAlias = Sequence[SupportsIndex] | Mapping[Any, SupportsIndex]  # of a mixed moment
 Topic: TypeAlias = Literal["density", "cdf", "moments", "transform"]  # each has a stated range
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 Size: TypeAlias = SupportsIndex | Sequence[SupportsIndex] | None
@@ -108,6 +110,7 @@ class Drawable(Protocol):
 class Model(Drawable, Protocol):
     """A distribution, as fits see it. `Distribution` has all of this."""
 
+    def _named(self, names: Names) -> Self: ...
     def var(self) -> Array: ...
     def std(self) -> Array: ...
     def fit(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from mvbeta._arguments import _resources, _tables, _values
 from mvbeta._numerics import from_log
 from mvbeta._storage import Stored, unfrozen_call
-from mvbeta._types import Array, Columns, Engine, Generator, Names, Seed, Size, Values
+from mvbeta._types import Array, Columns, Data, Engine, Generator, Names, Seed, Size, Values
 
 Draws = TypeVar("Draws")
 
@@ -218,10 +218,8 @@ class Continuous(Joint[Array]):
     def _log_density(self, columns: Columns, workers: int) -> Array:
         raise NotImplementedError
 
-    def _density(
-        self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: SupportsIndex
-    ) -> Values:
-        columns = _values.as_columns(x, y, self.dim)
+    def _density(self, x: Data, y: ArrayLike | None, log: bool, workers: SupportsIndex) -> Values:
+        columns = _values.as_columns(x, y, self.dim, self._names)
         logs = self._log_density(columns, _resources.as_workers(workers))[()]
         return logs if log else from_log(logs)
 
@@ -232,12 +230,8 @@ class Continuous(Joint[Array]):
         self, x: Sequence[float], y: None = None, *, workers: SupportsIndex = 1
     ) -> np.float64: ...
     @overload
-    def pdf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
-    ) -> Array: ...
-    def pdf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
-    ) -> Values:
+    def pdf(self, x: Data, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Array: ...
+    def pdf(self, x: Data, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Values:
         """The density. For a `MultivariateBeta` of more than three variables, use `pdf_estimate`.
 
         Parameters
@@ -270,11 +264,9 @@ class Continuous(Joint[Array]):
     ) -> np.float64: ...
     @overload
     def logpdf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
+        self, x: Data, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
     ) -> Array: ...
-    def logpdf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
-    ) -> Values:
+    def logpdf(self, x: Data, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Values:
         """The log density, accurate also where `pdf` underflows.
 
         Parameters

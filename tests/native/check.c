@@ -192,6 +192,8 @@ static void check_integrals(void) {
     failures += mvb_conditional_cdf(&posterior.prior, 1, given, single(&quarter), LOWER_TAIL, out);
     failures += mvb_conditional_ppf(&posterior.prior, 1, given, single(&eighth), out + 1);
     expect("conditional cdf and quantile", fabs(out[0] - eighth) + fabs(out[1] - quarter), 1e-11);
+    failures += mvb_conditional_isf(&posterior.prior, 1, given, single(&eighth), out);
+    expect("conditional quantile from above", fabs(out[0] - (1 - quarter)), 1e-11);
 
     failures += mvb_arnold_ng((double[]){1, 1, 0, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5, 0},
                               MVB_AN_CDF, out);

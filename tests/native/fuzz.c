@@ -125,8 +125,12 @@ static void bivariate(int which) {
     } else {
         valid &= inside(v, 1);
         valid &= v[8] < 0.5 || inside(v + 1, 1);
-        status = v[8] < 0.5 ? mvb_conditional_cdf(&model, 1, x, y, v[6] > 0.5, out)
-                            : mvb_conditional_ppf(&model, 1, x, y, out);
+        if (v[8] < 0.5)
+            status = mvb_conditional_cdf(&model, 1, x, y, v[6] > 0.5, out);
+        else if (v[6] > 0.5)
+            status = mvb_conditional_isf(&model, 1, x, y, out);
+        else
+            status = mvb_conditional_ppf(&model, 1, x, y, out);
         REQUIRE(!(out[0] < 0 || out[0] > 1));
     }
     REQUIRE(!valid || status || !isnan(out[0]));

@@ -91,7 +91,7 @@ def results(objects):
 
 
 def marginals(objects):
-    owners = {name: item for name, item in objects.items() if hasattr(item, "marginal")}
+    owners = {name: item for name, item in objects.items() if isinstance(item, mvbeta.Distribution)}
     return {f"{name} {i}": item.marginal(i) for name, item in owners.items() for i in (0, 1)}
 
 

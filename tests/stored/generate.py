@@ -39,6 +39,9 @@ def objects():
         BivariateBeta.fit(
             {"a": [*data[:, 0], 0, None], "b": [*data[:, 1], 0.5, 0]}, nan_policy="omit"
         ),
+        (named := families.GaussianCopula({"p": (2, 3), "q": (5, 1.5), 7: (1, 1)}, 0.25)),
+        named.conditional("q", 0.4),
+        BivariateBeta.from_correlation({"p": 0.3, "q": 0.4}, 0.2, 9).tabulated(),
         families.FGM.fit([*d.rvs(30, 0), (1, 0.5)]),  # it warns of an assumption
     ]
 

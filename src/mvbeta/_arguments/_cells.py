@@ -126,6 +126,19 @@ def _axis_labels(given: Any) -> list[list[Any]] | None:
     return None
 
 
+def outcome_labels(given: Any, dim: int) -> _labels.Labels:
+    """What a table of cells calls its `dim` outcomes: the names of its levels or dimensions."""
+    if _labels.is_a(given, "xarray", "DataArray"):
+        labels = list(given.dims)
+    elif _labels.is_a(given, "pandas", "Series", "DataFrame"):
+        labels = [name for axis in given.axes for name in axis.names]
+    else:
+        return None
+    # `crosstab` makes up such names as row_0 and col_0 for outcomes that have none.
+    made_up = any(label is None or re.fullmatch(r"(row|col)_\d+", str(label)) for label in labels)
+    return None if made_up or len(labels) != dim else labels
+
+
 def _entry_labels(axes: list[list[Any]]) -> list[tuple[Any, ...]]:
     """For each entry of a table, one flat tuple of its labels on all axes and all their levels."""
     levels = [[label if isinstance(label, tuple) else (label,) for label in axis] for axis in axes]
@@ -189,7 +202,7 @@ def _read_mapping(given: Mapping[Any, float], name: str) -> tuple[Array, Bits]:
 
 
 def _read_array(given: Weights, name: str) -> tuple[Array, Bits]:
-    array = as_numbers(given, name)  # type: ignore[arg-type]
+    array = as_numbers(given, name)
     dim = array.size.bit_length() - 1  # the k of 2**k entries
     if dim < 2 or array.shape not in ((2**dim,), (2,) * dim):
         raise ValueError(

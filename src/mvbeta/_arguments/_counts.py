@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _cells, _labels, _tables
-from mvbeta._types import Array, Bits, Weights
+from mvbeta._types import Array, Bits, Data, Weights
 
 _ROUNDING = 1e-12  # relative: 1 / 49 * 49 is 1
 _ROUNDING_SPACINGS = 4  # the relative slack for coarser numbers, such as float32, in their epsilons
@@ -23,12 +23,12 @@ def _snapped(values: Array, epsilon: float = 0.0) -> Array:
         return np.where(abs(values - nearest) <= slack, nearest, values)
 
 
-def _read_rows(value: ArrayLike, name: str) -> _tables.Table:
+def _read_rows(value: Data, name: str) -> _tables.Table:
     """A table, where a tuple holds rows. Among data, it might hold columns."""
     return _tables.read(list(value) if isinstance(value, tuple) else value, name)
 
 
-def as_counts(value: ArrayLike, name: str) -> Array:
+def as_counts(value: Data, name: str) -> Array:
     """Whole numbers from 0 up, as doubles."""
     table = _read_rows(value, name)
     counts = _snapped(table.values.astype(np.float64), table.epsilon)
@@ -42,7 +42,7 @@ def as_counts(value: ArrayLike, name: str) -> Array:
     return counts
 
 
-def _entry(name: str, value: ArrayLike, index: list[int]) -> str:
+def _entry(name: str, value: Data, index: list[int]) -> str:
     """An entry as messages name it, by its labels where it has them: ``trials['Oslo', 1]``."""
     if not index:
         return name
@@ -51,7 +51,7 @@ def _entry(name: str, value: ArrayLike, index: list[int]) -> str:
     return f"{name}{shown}"
 
 
-def as_trials(trials: ArrayLike) -> Array:
+def as_trials(trials: Data) -> Array:
     """The sizes of two arms."""
     counts = as_counts(trials, "trials")
     if counts.shape != (2,):
@@ -61,7 +61,7 @@ def as_trials(trials: ArrayLike) -> Array:
     return counts
 
 
-def as_binomials(successes: ArrayLike, trials: ArrayLike, ndim: int) -> tuple[Array, Array]:
+def as_binomials(successes: Data, trials: Data, ndim: int) -> tuple[Array, Array]:
     """Successes and trials in two arms: a pair of each if `ndim` is 1, or rows of pairs if 2."""
     hits = as_counts(successes, "successes")
     sizes = as_counts(trials, "trials")
@@ -85,7 +85,7 @@ def as_binomials(successes: ArrayLike, trials: ArrayLike, ndim: int) -> tuple[Ar
     return hits, sizes
 
 
-def as_studies(successes: ArrayLike, trials: ArrayLike) -> tuple[Array, Array]:
+def as_studies(successes: Data, trials: Data) -> tuple[Array, Array]:
     """Successes and trials with a row for each study, of which there are enough to fit."""
     hits, sizes = as_binomials(successes, trials, ndim=2)
     informative = (sizes > 0).all(axis=1).sum()

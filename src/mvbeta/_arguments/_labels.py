@@ -88,7 +88,16 @@ def names(labels: Labels) -> Names:
     """Labels worth keeping, as plain values."""
     if labels is None or are_default(labels):
         return None
-    return tuple(int(n) if isinstance(n, int | np.integer) else str(n) for n in labels)
+    return tuple(map(_as_name, labels))
+
+
+def _as_name(label: object) -> str | int:
+    return int(label) if isinstance(label, int | np.integer) else str(label)
+
+
+def picked(names: Names, chosen: Sequence[int]) -> Names:
+    """The names of some components."""
+    return None if names is None else tuple(names[i] for i in chosen)
 
 
 def order(labels: Labels, wanted: Labels, name: str, other: str) -> list[int] | slice:
@@ -112,16 +121,56 @@ def order(labels: Labels, wanted: Labels, name: str, other: str) -> list[int] | 
     return _AS_IT_IS
 
 
-def check_positions(labels: Labels, components: list[int]) -> None:
-    """Warn if the labels of `value` look like the components that are given, in another order."""
-    if labels is None or are_default(labels) or labels == components:
-        return
-    if set(labels) == set(components):
+def component_order(labels: Labels, names: Names, name: str) -> list[int] | slice:
+    """The index that puts an axis of the argument `name` in the order of components' `names`."""
+    if labels is None or names is None:
+        return _AS_IT_IS
+    return order([*map(_as_name, labels)], list(names), name, "the components")
+
+
+def point_order(x: object, y: object, names: Names, name: str = "points") -> list[int] | slice:
+    """The same for the last axis of the points x, or for the two coordinates x and y."""
+    if names is None:
+        return _AS_IT_IS
+    if y is None:
+        return component_order(along(x, -1), names, name)
+    labels = [_own_name(x), _own_name(y)]
+    if labels[0] == labels[1]:  # as for a column and a function of it, which says nothing
+        return _AS_IT_IS
+    if None not in labels:
+        return component_order(labels, names, "(x, y)")
+    if labels[0] == names[1] or labels[1] == names[0]:
+        warn(
+            f"x and y are taken as {names[0]!r} and {names[1]!r}, although one of them has the "
+            "other's name; give them in that order, or name both",
+            UserWarning,
+        )
+    return _AS_IT_IS
+
+
+def _own_name(column: object) -> str | int | None:
+    """The name of a Series or a DataArray, if it has one."""
+    label = getattr(column, "name", None)
+    return None if _is_gap(label) or label == "" else _as_name(label)
+
+
+def given_order(labels: Labels, components: list[int], names: Names) -> list[int] | slice:
+    """The index that puts a conditional's `value` in the order of the components that are given.
+
+    `names` are theirs. Labels that only number those components move nothing.
+    """
+    if labels is None:
+        return _AS_IT_IS
+    are_numbers = set(labels) == set(components) and set(labels) != set(names or ())
+    if not are_numbers:
+        return component_order(labels, names, "value")
+    if labels != components and not are_default(labels):
         warn(
             f"value is matched to the components {components} by position, although its labels "
             f"are {labels}; if those number the components, put them in the same order",
             UserWarning,
         )
+    return _AS_IT_IS
 
 
 def _is_gap(label: object) -> bool:
@@ -259,12 +308,15 @@ def of_rows(value: Any, ndim: int) -> Any:
     return None if labels is None else _Axis(labels)
 
 
+def either(first: Labels, second: Labels) -> Labels:
+    """The labels of two arguments that belong together: the first's, unless they say nothing."""
+    if not first:
+        return second
+    if are_default(first) and names(second) and set(first) != set(second or ()):
+        return second
+    return first
+
+
 def of_matrix(matrix: object) -> Labels:
     """The labels of a square matrix: its rows', unless only its columns have real ones."""
-    rows = along(matrix, 0)
-    columns = along(matrix, -1)
-    if rows is None:
-        return columns
-    if are_default(rows) and names(columns) and set(rows) != set(columns or ()):
-        return columns
-    return rows
+    return either(along(matrix, 0), along(matrix, -1))

@@ -4,7 +4,7 @@ import math
 import operator
 import reprlib
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, SupportsIndex, cast
 
 import numpy as np
@@ -12,10 +12,23 @@ from numpy.typing import ArrayLike, NDArray
 
 from mvbeta._arguments import _labels, _tables
 from mvbeta._arguments._tables import REAL_KINDS
-from mvbeta._types import Array, Engine, Generator, Indices, Seed, Size
+from mvbeta._types import (
+    Array,
+    Component,
+    Data,
+    Engine,
+    Generator,
+    Indices,
+    Names,
+    Powers,
+    Seed,
+    Size,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import TypeIs
+
+_LISTED_NAMES = 20  # in a message
 
 
 def _is_text_or_none(item: object) -> bool:
@@ -28,7 +41,7 @@ def _may_be_table(value: object) -> bool:
     return isinstance(value, Mapping) or hasattr(value, "to_numpy") or bool(fields)
 
 
-def as_numbers(value: ArrayLike, name: str) -> NDArray[Any]:
+def as_numbers(value: Data, name: str) -> NDArray[Any]:
     """An array of real numbers. One that already is such an array is not copied or converted."""
     if type(value) is np.ndarray and value.dtype.kind in REAL_KINDS:
         return value
@@ -51,7 +64,7 @@ def as_numbers(value: ArrayLike, name: str) -> NDArray[Any]:
     )
 
 
-def as_floats(value: ArrayLike, name: str) -> Array:
+def as_floats(value: Data, name: str) -> Array:
     """An array of doubles, which may be the caller's own."""
     return np.asarray(as_numbers(value, name), dtype=np.float64)
 
@@ -133,32 +146,51 @@ def as_integer(value: SupportsIndex, name: str, least: int = 0) -> int:
     return number
 
 
-def as_component(index: SupportsIndex, dim: int) -> int:
-    """The index of a component; negative ones count from the end."""
+def _place_of_name(name: str, names: Names) -> int:
+    if names is None:
+        raise TypeError(
+            f"a component's index must be an integer, got {name!r}; the components have no names"
+        )
+    if name not in names:
+        shown = ", ".join(map(repr, names[:_LISTED_NAMES]))
+        more = f" and {len(names) - _LISTED_NAMES} more" if len(names) > _LISTED_NAMES else ""
+        raise ValueError(f"there is no component {name!r}: the names are {shown}{more}")
+    if names.count(name) > 1:
+        raise ValueError(f"several components are named {name!r}; give the position of one")
+    return names.index(name)
+
+
+def as_component(index: Component, dim: int, names: Names = None) -> int:
+    """The position of a component. An integer is one, even among integer `names`; -1 is last."""
+    if isinstance(index, str):
+        return _place_of_name(str(index), names)
     number = as_integer(index, "a component's index", least=-dim)
     if number >= dim:
         raise ValueError(f"there is no component {number}: the components are 0 to {dim - 1}")
     return number % dim
 
 
-def as_components(index: Any, dim: int) -> list[int]:
+def as_components(index: Any, dim: int, names: Names = None) -> list[int]:
     """The indexes of one or more different components."""
     several = np.iterable(index) and not isinstance(index, str)
-    chosen = [as_component(i, dim) for i in (index if several else [index])]
+    chosen = [as_component(i, dim, names) for i in (index if several else [index])]
     if not chosen or len(set(chosen)) < len(chosen):
         raise ValueError(f"index must name one or more different components, got {index!r}")
     return chosen
 
 
-def as_order(order: Sequence[SupportsIndex], dim: int) -> list[int]:
+def as_order(order: Powers, dim: int, names: Names) -> list[int]:
     """The power of each component in a mixed moment."""
-    if np.array(order).shape != (dim,):
+    powers = list(order.values()) if isinstance(order, Mapping) else order
+    if np.array(powers).shape != (dim,):
         raise ValueError(f"order must hold {dim} powers, one a component; got {order!r}")
-    return [as_integer(power, "each power in order") for power in order]
+    checked = [as_integer(power, "each power in order") for power in powers]
+    places = _labels.point_order(order, None, names, "order")
+    return checked if isinstance(places, slice) else [checked[i] for i in places]
 
 
-def as_points(points: ArrayLike, dim: int, name: str = "points") -> NDArray[Any]:
-    """An array whose last axis is the component."""
+def as_points(points: Data, dim: int, name: str = "points", names: Names = None) -> NDArray[Any]:
+    """An array whose last axis is the component, in the order of any `names`."""
     array = as_numbers(points, name)
     if array.shape == (0,):
         return array.reshape(0, dim)
@@ -168,7 +200,7 @@ def as_points(points: ArrayLike, dim: int, name: str = "points") -> NDArray[Any]
             f"{name} must have a last axis of length {dim}, one entry a component, "
             f"but its shape is {array.shape}{hint}"
         )
-    return array
+    return array if names is None else array[..., _labels.point_order(points, None, names, name)]
 
 
 def require_unit(array: NDArray[Any], name: str, what: str) -> None:
@@ -193,7 +225,7 @@ def broadcast(**named: NDArray[Any]) -> list[NDArray[Any]]:
     return [np.broadcast_to(array, shape) for array in arrays]
 
 
-def as_aligned(**named: ArrayLike) -> list[NDArray[Any]]:
+def as_aligned(**named: Data) -> list[NDArray[Any]]:
     """Arguments as arrays of one shape, aligned by any labels."""
     arrays = [as_numbers(value, name) for name, value in named.items()]
     arrays = _labels.aligned(arrays, list(named.values()), list(named))
@@ -208,34 +240,50 @@ def in_row(row: int, shape: tuple[int, ...], reason: str) -> ValueError:
     return ValueError(f"in row {index if len(index) > 1 else row}, {reason}")
 
 
-def as_columns(x: ArrayLike, y: ArrayLike | None, dim: int = 2) -> list[NDArray[Any]]:
+def as_columns(
+    x: Data, y: ArrayLike | None, dim: int = 2, names: Names = None
+) -> list[NDArray[Any]]:
     """Coordinates of one shape, from either ``(points, None)`` or, for a pair, ``(x, y)``."""
     if y is None:
-        points = as_points(x, dim)
+        points = as_points(x, dim, names=names)
         return [points[..., i] for i in range(dim)]
     if dim != 2:
         raise TypeError(f"for {dim} components, give one array of points of shape (..., {dim})")
-    return as_aligned(x=x, y=y)
+    pair = as_aligned(x=x, y=y)
+    are_exchanged = names is not None and _labels.point_order(x, y, names) == [1, 0]
+    return pair[::-1] if are_exchanged else pair
 
 
-def as_boxes(upper: NDArray[Any], lower_limit: ArrayLike, given: ArrayLike | None = None) -> Array:
-    """The boxes from `lower_limit` to `upper`, with a last axis (x0, x1, y0, y1, ...).
+def read_boxes(x: Data, y: ArrayLike | None, lower_limit: Data, dim: int, names: Names) -> Array:
+    """The boxes that the arguments of `cdf` describe, with the components in the order of `names`.
 
-    `given` is the argument that `upper` was read from, for its labels: the points, or x alone.
+    The lower limits are matched to the points, and move with them. Only if the points have no
+    labels for their components are the limits' own labels matched to the names.
     """
-    dim = upper.shape[-1]
+    upper = np.stack(as_columns(x, y, dim), axis=-1)
     lower = as_points(lower_limit, dim, "lower_limit")
-    given_as_points = given is not None and as_numbers(given, "x").ndim == upper.ndim
-    if given_as_points:
-        upper, lower = _labels.aligned(
-            [upper, lower], [given, lower_limit], ["points", "lower_limit"]
-        )
+    if y is None:
+        upper, lower = _labels.aligned([upper, lower], [x, lower_limit], ["points", "lower_limit"])
     elif lower.ndim == upper.ndim == 2:  # x can label only the rows
         own_rows = _labels.along(lower_limit, 0)
-        lower = lower[_labels.order(own_rows, _labels.along(given, 0), "lower_limit", "x")]
+        lower = lower[_labels.order(own_rows, _labels.along(x, 0), "lower_limit", "x")]
+
+    places = _labels.point_order(x, y, names)
+    points_have_labels = y is None and (
+        isinstance(places, list) or _labels.names(_labels.along(x, -1)) is not None
+    )
+    if points_have_labels or _labels.names(_labels.along(lower_limit, -1)) is None:
+        lower_places = places
+    else:
+        lower_places = _labels.point_order(lower_limit, None, names, "lower_limit")
+    return as_boxes(upper[..., places], lower[..., lower_places])
+
+
+def as_boxes(upper: NDArray[Any], lower: NDArray[Any]) -> Array:
+    """The boxes between two corners, with a last axis (x0, x1, y0, y1, ...)."""
     upper, lower = broadcast(points=upper, lower_limit=lower)
     limits = np.stack([lower, upper], axis=-1).astype(np.float64)
-    return limits.reshape(*upper.shape[:-1], 2 * dim)
+    return limits.reshape(*upper.shape[:-1], 2 * upper.shape[-1])
 
 
 def as_shape(size: Size) -> tuple[int, ...]:

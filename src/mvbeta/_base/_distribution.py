@@ -31,6 +31,7 @@ from mvbeta._types import (
     Array,
     Color,
     Columns,
+    Component,
     Data,
     Engine,
     NanPolicy,
@@ -48,6 +49,12 @@ class Distribution(Continuous):
     It describes k variables ``X[0], ..., X[k - 1]``, each between 0 and 1, with the cdf
     ``P(X[0] <= x[0], ..., X[k - 1] <= x[k - 1])``. Use it in annotations, for an argument that may
     be any of them.
+
+    Attributes
+    ----------
+    names : tuple or None
+        The components' names, from the labels of what it was fitted to or built from. Labelled
+        points are put in this order, and a name serves wherever an index does.
 
     References
     ----------
@@ -168,7 +175,7 @@ class Distribution(Continuous):
 
     def _as_given(self, index: Any) -> int | list[int]:
         """The component that `conditional` is given, checked. A family may allow several."""
-        return _values.as_component(index, self.dim)
+        return _values.as_component(index, self.dim, self._names)
 
     def _below(self, columns: Columns, workers: int) -> Array:
         """The cdf anywhere."""
@@ -207,10 +214,12 @@ class Distribution(Continuous):
         return self._transformed(rows, formula, workers).reshape(*shape, self.dim)
 
     def _in_cube(
-        self, points: ArrayLike, name: str, formula: Callable[[Array], None], workers: SupportsIndex
+        self, points: Data, name: str, formula: Callable[[Array], None], workers: SupportsIndex
     ) -> Array:
         self._check("transform")
-        out = np.array(_values.as_points(points, self.dim, name), dtype=float, order="C")
+        out = np.array(
+            _values.as_points(points, self.dim, name, self._names), dtype=float, order="C"
+        )
         _values.require_unit(out, name, "numbers")
         rows = out.reshape(-1, self.dim)
         is_limit = self._rests_on_an_end(rows)
@@ -226,7 +235,7 @@ class Distribution(Continuous):
         before_inner = (rows[:, 1:] > 0) & (rows[:, 1:] < 1)
         return bool(self._given(0).is_limit(rows[:, :-1][before_inner]).any())
 
-    def rosenblatt(self, points: ArrayLike, *, workers: SupportsIndex = 1) -> Array:
+    def rosenblatt(self, points: Data, *, workers: SupportsIndex = 1) -> Array:
         """Turn draws into independent uniforms: each component's cdf, given those before it.
 
         Parameters
@@ -247,7 +256,7 @@ class Distribution(Continuous):
         """
         return self._in_cube(points, "points", self._to_uniforms, workers)
 
-    def inverse_rosenblatt(self, u: ArrayLike, *, workers: SupportsIndex = 1) -> Array:
+    def inverse_rosenblatt(self, u: Data, *, workers: SupportsIndex = 1) -> Array:
         """Turn independent uniforms into draws, component 0 first. It keeps a design's evenness.
 
         Parameters
@@ -268,13 +277,14 @@ class Distribution(Continuous):
         """
         return self._in_cube(u, "u", partial(self._from_uniforms, scale=_core.PROPORTIONS), workers)
 
-    def conditional(self, index: SupportsIndex | Sequence[SupportsIndex], value: ArrayLike) -> Any:
+    def conditional(self, index: Component | Sequence[Component], value: Data) -> Any:
         """The other components, given ``X[index] = value``.
 
         Parameters
         ----------
-        index : int
-            A `GaussianCopula` also takes a list; `value` then has those on its last axis.
+        index : int or str
+            A position or a name. A `GaussianCopula` also takes a list; `value` then has those on
+            its last axis.
         value : float or array_like
             Its shape comes first in every result. At exactly 0 or 1, a result is the limit from
             inside, as a rule with an `AccuracyWarning`. Ends that leave no limit raise ValueError.
@@ -282,8 +292,8 @@ class Distribution(Continuous):
         Returns
         -------
         Conditional or BivariateConditional
-            It has `mean`, `var`, `std`, `cov` and `rvs`. If one component is left it is univariate,
-            and also has `pdf`, `logpdf`, `cdf`, `sf` and `ppf`.
+            It has `mean`, `var`, `std`, `cov`, `rvs` and `marginal`. If one component is left it is
+            univariate, with `pdf`, `logpdf`, `cdf`, `sf`, `ppf`, `isf`, `median` and `interval`.
 
         Examples
         --------
@@ -300,7 +310,7 @@ class Distribution(Continuous):
         x: float,
         y: float,
         *,
-        lower_limit: ArrayLike | None = None,
+        lower_limit: Data | None = None,
         workers: SupportsIndex = 1,
     ) -> np.float64: ...
     @overload
@@ -309,24 +319,24 @@ class Distribution(Continuous):
         x: Sequence[float],
         y: None = None,
         *,
-        lower_limit: ArrayLike | None = None,
+        lower_limit: Data | None = None,
         workers: SupportsIndex = 1,
     ) -> np.float64: ...
     @overload
     def cdf(
         self,
-        x: ArrayLike,
+        x: Data,
         y: ArrayLike | None = None,
         *,
-        lower_limit: ArrayLike | None = None,
+        lower_limit: Data | None = None,
         workers: SupportsIndex = 1,
     ) -> Array: ...
     def cdf(
         self,
-        x: ArrayLike,
+        x: Data,
         y: ArrayLike | None = None,
         *,
-        lower_limit: ArrayLike | None = None,
+        lower_limit: Data | None = None,
         workers: SupportsIndex = 1,
     ) -> Values:
         """P(X <= x, Y <= y), or the probability of a box.
@@ -355,10 +365,10 @@ class Distribution(Continuous):
         0.250000 0.500000
         """
         self._check("cdf")
-        columns, threads = _values.as_columns(x, y, self.dim), _resources.as_workers(workers)
+        threads = _resources.as_workers(workers)
         if lower_limit is None:
-            return self._below(columns, threads)[()]
-        limits = _values.as_boxes(np.stack(columns, axis=-1), lower_limit, x)
+            return self._below(_values.as_columns(x, y, self.dim, self._names), threads)[()]
+        limits = _values.read_boxes(x, y, lower_limit, self.dim, self._names)
         return self._boxes(limits, threads)[()]
 
     @overload
@@ -368,10 +378,8 @@ class Distribution(Continuous):
         self, x: Sequence[float], y: None = None, *, workers: SupportsIndex = 1
     ) -> np.float64: ...
     @overload
-    def sf(
-        self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1
-    ) -> Array: ...
-    def sf(self, x: ArrayLike, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Values:
+    def sf(self, x: Data, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Array: ...
+    def sf(self, x: Data, y: ArrayLike | None = None, *, workers: SupportsIndex = 1) -> Values:
         """P(X > x, Y > y), which is not 1 - cdf. Beyond k = 2 it is as `cdf`.
 
         Parameters
@@ -392,7 +400,8 @@ class Distribution(Continuous):
         0.250000
         """
         self._check("cdf")
-        return self._above(_values.as_columns(x, y, self.dim), _resources.as_workers(workers))[()]
+        columns = _values.as_columns(x, y, self.dim, self._names)
+        return self._above(columns, _resources.as_workers(workers))[()]
 
     def mean(self) -> Array:
         return np.array([beta.mean for beta in self._betas])
@@ -412,12 +421,12 @@ class Distribution(Continuous):
         self._check("moments")
         return self._correlations.copy()
 
-    def marginal(self, index: SupportsIndex) -> Any:
+    def marginal(self, index: Component) -> Any:
         """The distribution of one component.
 
         Parameters
         ----------
-        index : int
+        index : int or str
 
         Returns
         -------
@@ -431,7 +440,7 @@ class Distribution(Continuous):
         """
         from mvbeta._numerics._marginal._scipy_beta import checked_beta
 
-        return checked_beta(*self._betas[_values.as_component(index, self.dim)])
+        return checked_beta(*self._betas[_values.as_component(index, self.dim, self._names)])
 
     def plot(
         self,
@@ -447,7 +456,7 @@ class Distribution(Continuous):
         Parameters
         ----------
         data : array_like of shape (n, k), optional
-            Rows to show on top. A data frame's columns name the axes.
+            Rows to show on top. Their labels name the axes, if the distribution has no names.
         ax : matplotlib axes, optional
             Where to draw: one for k = 2, and otherwise a k x k array. Axes that hold such a plot
             get this one on top, as lines.
@@ -469,7 +478,9 @@ class Distribution(Continuous):
         """
         from mvbeta._plotting import _figures, _layers
 
-        return _figures.distribution(self, data, ax, _layers.Style(masses, color, label))
+        return _figures.distribution(
+            self, data, ax, _layers.Style(masses, color, label), self._names
+        )
 
     @classmethod
     def fit(

@@ -190,6 +190,14 @@ cdef class Model:
             status = mvb_conditional_ppf(&self.law.model, n, column(x), column(q), &out[0])
         return status
 
+    def conditional_isf(self, const double[:] x, const double[:] q, double[::1] out):
+        """The same, where q is the probability above."""
+        cdef size_t n = x.shape[0]
+        cdef int status
+        with nogil:
+            status = mvb_conditional_isf(&self.law.model, n, column(x), column(q), &out[0])
+        return status
+
     def boxes(self, const double[:, ::1] boxes, double[::1] out):
         """Fill `out` with the probabilities of boxes, whose rows are x0, x1, y0 and y1."""
         cdef int status

@@ -94,6 +94,7 @@ cdef extern from "mvbeta.h" nogil:
     int mvb_cdf_varying(const mvb_column *, size_t, mvb_column, mvb_column, double *)
     int mvb_conditional_cdf(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_conditional_ppf(const mvb_model *, size_t, mvb_column, mvb_column, double *)
+    int mvb_conditional_isf(const mvb_model *, size_t, mvb_column, mvb_column, double *)
     int mvb_boxes(const mvb_model *, size_t, const double *, double *)
     int mvb_posterior_integral(const mvb_posterior *, const double *, int, double, double *)
     int mvb_coupled_studies(int, const double *, int, size_t, const double *, double *, size_t,

@@ -20,6 +20,9 @@ def collapsed_probability(point: Array, y: Array, upper: bool) -> Array:
     return 1 - below if upper else below
 
 
-def collapsed_quantile(point: Array, q: Array) -> Array:
-    """The limit of its quantiles. Those at 0 and 1 are the ends of its range all the way."""
-    return np.where((q == 0) | (q == 1), q, point)
+def with_ends(inner: Array, q: Array, upper: bool) -> Array:
+    """Quantiles: `inner`, but the ends of the range where the tail's probability q is 0 or 1.
+
+    With the point as `inner`, this is the limit of the quantiles.
+    """
+    return np.where((q == 0) | (q == 1), 1 - q if upper else q, inner)

@@ -14,7 +14,7 @@ from mvbeta._conditionals._collapsed import (
     Limit,
     collapsed_logpdf,
     collapsed_probability,
-    collapsed_quantile,
+    with_ends,
 )
 from mvbeta._conditionals._laws import ConditionalLaw
 from mvbeta._numerics import (
@@ -207,19 +207,22 @@ class UnivariateLaw(ConditionalLaw, Generic[Given]):
             anywhere, partial(collapsed_probability, upper=upper), given, y, workers=workers
         )
 
-    def _spread_quantile(self, given: Given, q: Array) -> Array:
-        found = Share.from_logit(self.logit_at(given, scores_of(q))).value
-        return np.where((q == 0) | (q == 1), q, found)
+    def _spread_quantile(self, given: Given, q: Array, upper: bool) -> Array:
+        score = -scores_of(q) if upper else scores_of(q)
+        return with_ends(Share.from_logit(self.logit_at(given, score)).value, q, upper)
+
+    def _quantile_and_limit(self, upper: bool) -> tuple[Callable[[Given, Array], Array], Limit]:
+        return partial(self._spread_quantile, upper=upper), partial(with_ends, upper=upper)
 
     def quantile(self, given: Given, q: Array) -> Array:
         """For flat arrays, with q in [0, 1]."""
-        return self._unless_collapsed(self._spread_quantile, collapsed_quantile, given, q)
+        return self._unless_collapsed(*self._quantile_and_limit(upper=False), given, q)
 
-    def ppf(self, given: Array, q: Array, workers: int) -> Array:
-        """NaN for q outside [0, 1]."""
+    def at_tail(self, given: Array, q: Array, upper: bool, workers: int) -> Array:
+        """The y with the probability q below it, or with `upper` above; NaN outside [0, 1]."""
         self.check(density=False)
         proper = np.where((q >= 0) & (q <= 1), q, np.nan)
-        return self._map(self._spread_quantile, collapsed_quantile, given, proper, workers=workers)
+        return self._map(*self._quantile_and_limit(upper), given, proper, workers=workers)
 
     def _moments(self, given: Array) -> Array:
         """The means and the variances, found once for each distinct value."""
@@ -260,7 +263,9 @@ class UnivariateLaw(ConditionalLaw, Generic[Given]):
         return found[..., None]
 
     def at_design(self, given: Array, u: Array, workers: int) -> Array:
-        found = self.ppf(np.broadcast_to(given, u.shape[:-1]), u[..., 0], workers)
+        found = self.at_tail(
+            np.broadcast_to(given, u.shape[:-1]), u[..., 0], upper=False, workers=workers
+        )
         return inside_unit(np.asarray(found)[..., None])
 
 

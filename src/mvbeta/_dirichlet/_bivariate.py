@@ -32,7 +32,18 @@ from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
 from mvbeta._fitting._rows import Rows
 from mvbeta._numerics import Optimum
-from mvbeta._types import Array, Bits, Column, Columns, Data, Topic, Traits, Values, Weights
+from mvbeta._types import (
+    Array,
+    Bits,
+    Column,
+    Columns,
+    Component,
+    Data,
+    Topic,
+    Traits,
+    Values,
+    Weights,
+)
 
 
 class BivariateBeta(MultivariateBeta, Pair):
@@ -110,14 +121,12 @@ class BivariateBeta(MultivariateBeta, Pair):
         ridges = [ends[diagonal] for diagonal in _mode.infinite_ridges(self._alpha)]
         return super()._traits()._replace(ridges=ridges)
 
-    def _density(
-        self, x: ArrayLike, y: ArrayLike | None, log: bool, workers: SupportsIndex
-    ) -> Values:
+    def _density(self, x: Data, y: ArrayLike | None, log: bool, workers: SupportsIndex) -> Values:
         if workers == 1:  # plain floats and small arrays need no conversion; others give None
             found = self._density_model.few(x, y, log)
             if found is not None:
                 return found
-        x, y = _values.as_columns(x, y)
+        x, y = _values.as_columns(x, y, names=self._names)
         return _density.density(self._density_model, x, y, log, _resources.as_workers(workers))[()]
 
     def _below(self, columns: Columns, workers: int) -> Array:
@@ -159,7 +168,7 @@ class BivariateBeta(MultivariateBeta, Pair):
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         if not self._tabulated:
             return super().__reduce__()
-        plain = self._from_cells(self._alpha, self._bits)
+        plain = self._from_cells(self._alpha, self._bits)._named(self._names)
         return methodcaller("tabulated"), (plain,)  # the tables are made again on loading
 
     def _spelled(self, show: Callable[[Any], str]) -> str:
@@ -168,7 +177,7 @@ class BivariateBeta(MultivariateBeta, Pair):
     def _given(self, index: int) -> PairGivenOne:
         return PairGivenOne(self._alpha, self._bits, index, self._require_density)
 
-    def conditional(self, index: SupportsIndex, value: ArrayLike) -> BivariateConditional[Self]:  # type: ignore[override]
+    def conditional(self, index: Component, value: Data) -> BivariateConditional[Self]:  # type: ignore[override]
         return BivariateConditional(self, index, value)
 
     def entropy(self) -> np.float64:
@@ -209,7 +218,7 @@ class BivariateBeta(MultivariateBeta, Pair):
         self._require_density()
         return _mode.mode(self)
 
-    def posterior(self, successes: ArrayLike, trials: ArrayLike) -> Posterior[Self]:
+    def posterior(self, successes: Data, trials: Data) -> Posterior[Self]:
         """The posterior of the two rates after two separate binomials.
 
         Parameters
@@ -230,7 +239,7 @@ class BivariateBeta(MultivariateBeta, Pair):
         """
         return Posterior(self, successes, trials)
 
-    def predictive(self, trials: ArrayLike) -> Predictive[Self]:
+    def predictive(self, trials: Data) -> Predictive[Self]:
         """The distribution of the successes in two arms.
 
         Parameters

@@ -28,7 +28,19 @@ from mvbeta._dirichlet._probability import reported
 from mvbeta._dirichlet._replicates import REPLICATES
 from mvbeta._dirichlet._sampler import Sampler
 from mvbeta._numerics import Beta
-from mvbeta._types import Array, Bits, Columns, Generator, Seed, Topic, Traits, TypeVar
+from mvbeta._types import (
+    Array,
+    Bits,
+    Columns,
+    Component,
+    Data,
+    Generator,
+    Powers,
+    Seed,
+    Topic,
+    Traits,
+    TypeVar,
+)
 
 # By default, `cdf_estimate` takes so many gamma variates a point, but at least so many draws.
 _CDF_VARIATES, _FEWEST_CDF_DRAWS = 2**21, 2**14
@@ -115,7 +127,7 @@ class CellSums(Distribution):
     def corr(self) -> Array:
         return _moments.table_correlation(*self._used)
 
-    def moment(self, order: Sequence[SupportsIndex], central: bool = False) -> np.float64:
+    def moment(self, order: Powers, central: bool = False) -> np.float64:
         """A mixed moment of any order.
 
         Parameters
@@ -135,7 +147,7 @@ class CellSums(Distribution):
         >>> print(f"{BivariateBeta([1, 1, 1, 1]).moment([2, 1]):.4f}")
         0.1500
         """
-        powers = _values.as_order(order, self.dim)
+        powers = _values.as_order(order, self.dim, self._names)
         present = [i for i, power in enumerate(powers) if power]
         if not present:
             return np.float64(1)
@@ -143,14 +155,12 @@ class CellSums(Distribution):
         positive = [powers[i] for i in present]
         return np.float64(_moments.mixed_moment(weights, bits[:, present], positive, central))
 
-    def prob_greater(
-        self, i: SupportsIndex = 0, j: SupportsIndex = 1, *, margin: ArrayLike = 0.0
-    ) -> Any:
+    def prob_greater(self, i: Component = 0, j: Component = 1, *, margin: ArrayLike = 0.0) -> Any:
         """The probability that ``X[i] - X[j] > margin``.
 
         Parameters
         ----------
-        i, j : int
+        i, j : int or str
             The two components.
         margin : float or array_like
             From -1 to 1. A negative one asks for non-inferiority: that ``X[i]`` falls short of
@@ -168,8 +178,8 @@ class CellSums(Distribution):
         >>> print(f"{BivariateBeta([160.5, 12.5, 6.5, 22.5]).prob_greater(margin=0.01):.3f}")
         0.826
         """
-        first = self._bits[:, _values.as_component(i, self.dim)]
-        second = self._bits[:, _values.as_component(j, self.dim)]
+        first = self._bits[:, _values.as_component(i, self.dim, self._names)]
+        second = self._bits[:, _values.as_component(j, self.dim, self._names)]
         a10 = float(self._alpha[first > second].sum())
         a01 = float(self._alpha[first < second].sum())
         others = float(self._alpha[first == second].sum())
@@ -234,15 +244,15 @@ class CellSums(Distribution):
         return reported(_orthants.boxes(self._table, limits, workers))
 
     def _estimate(
-        self, points: ArrayLike, quantity: Quantity, n: SupportsIndex, generator: Generator
+        self, points: Data, quantity: Quantity, n: SupportsIndex, generator: Generator
     ) -> Estimate:
-        array = np.asarray(_values.as_points(points, self.dim), dtype=float)
+        array = np.asarray(_values.as_points(points, self.dim, names=self._names), dtype=float)
         count = _resources.as_count(n, "n", REPLICATES, doubles_each=4)
         return _monte_carlo.estimate(*self._used, array, quantity, count, generator)
 
     def pdf_estimate(
         self,
-        points: ArrayLike,
+        points: Data,
         random_state: Seed = None,
         *,
         n: SupportsIndex = 4096,
@@ -274,7 +284,7 @@ class CellSums(Distribution):
 
     def cdf_estimate(
         self,
-        points: ArrayLike,
+        points: Data,
         random_state: Seed = None,
         *,
         n: SupportsIndex | None = None,

@@ -117,7 +117,7 @@ class PairGivenOne(CellSumsGivenOne, ProportionLaw):
 
     def _fill_ends(
         self,
-        method: Literal["logpdf", "cdf", "sf", "ppf"],
+        method: Literal["logpdf", "cdf", "sf", "ppf", "isf"],
         if_constant: Limit,
         given: Array,
         argument: Array,
@@ -162,17 +162,19 @@ class PairGivenOne(CellSumsGivenOne, ProportionLaw):
         greatest_v1, greatest_v0 = float(a11 > 0), float(a01 > 0)
         return z * least_v1 + (1 - z) * least_v0, z * greatest_v1 + (1 - z) * greatest_v0
 
-    def ppf(self, given: Array, q: Array, workers: int) -> Array:
+    def at_tail(self, given: Array, q: Array, upper: bool, workers: int) -> Array:
         low, high = self._support(given)
-        out = self._apply(self._model.conditional_ppf, given, q, workers=workers)
-        out = np.where(q == 0, low, out)
-        out = np.where(q == 1, np.minimum(high, 1), out)
+        compiled = self._model.conditional_isf if upper else self._model.conditional_ppf
+        out = self._apply(compiled, given, q, workers=workers)
+        q_at_low = 1 if upper else 0
+        out = np.where(q == q_at_low, low, out)
+        out = np.where(q == 1 - q_at_low, np.minimum(high, 1), out)
         out = np.asarray(np.clip(out, low, high))
-        return self._fill_ends("ppf", _only_quantile, given, q, out)
+        return self._fill_ends("isf" if upper else "ppf", _only_quantile, given, q, out)
 
     def quantile(self, given: Share, q: Array) -> Array:
         is_end = np.minimum(given.value, given.rest) == 0  # and not only rounded to one
         x = np.where(is_end, given.value, inside_unit(given.value))
         if np.count_nonzero(self._alpha) <= 2:  # Y is X or 1 - X
             return self.mean(x)[:, 0]
-        return self.ppf(x, q, workers=1)
+        return self.at_tail(x, q, upper=False, workers=1)

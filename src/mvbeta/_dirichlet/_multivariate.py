@@ -20,7 +20,7 @@ from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
 from mvbeta._fitting._rows import Rows
 from mvbeta._numerics import DIFFERENCE, EXCESS, Optimum
-from mvbeta._types import Array, Bits, D, Data, Interval, NanPolicy, Seed, Weights
+from mvbeta._types import Array, Bits, Component, D, Data, Interval, NanPolicy, Seed, Weights
 
 AnyFit = LikelihoodFit[D] | MomentFit[D]
 
@@ -89,7 +89,9 @@ class MultivariateBeta(CellSums):
         return cls._class_of_dim.get(dim, cls) if cls is MultivariateBeta else cls
 
     def __new__(cls, alpha: Weights) -> Self:
-        return cls._from_cells(*_cells.read_cells(alpha, "alpha"))
+        weights, bits = _cells.read_cells(alpha, "alpha")
+        labels = _cells.outcome_labels(alpha, bits.shape[1])
+        return cls._from_cells(weights, bits)._named(_labels.names(labels))
 
     @classmethod
     def _from_cells(cls, weights: Array, bits: Bits) -> Self:
@@ -112,15 +114,15 @@ class MultivariateBeta(CellSums):
         return weights, bits
 
     @overload
-    def marginal(self, index: Sequence[SupportsIndex]) -> MultivariateBeta: ...
+    def marginal(self, index: Component) -> Any: ...
     @overload
-    def marginal(self, index: SupportsIndex) -> Any: ...
-    def marginal(self, index: SupportsIndex | Sequence[SupportsIndex]) -> Any:
+    def marginal(self, index: Sequence[Component]) -> MultivariateBeta: ...
+    def marginal(self, index: Component | Sequence[Component]) -> Any:
         """The distribution of some components, in the order given.
 
         Parameters
         ----------
-        index : int or sequence of int
+        index : int or str, or a sequence of them
 
         Returns
         -------
@@ -133,12 +135,13 @@ class MultivariateBeta(CellSums):
         >>> MultivariateBeta([1, 2, 3, 4, 5, 6, 7, 8]).marginal([0, 2])
         BivariateBeta([4.0, 7.0, 11.0, 14.0])
         """
-        chosen = _values.as_components(index, self.dim)
+        chosen = _values.as_components(index, self.dim, self._names)
         if len(chosen) > 1:
-            return MultivariateBeta._from_cells(*_cells.merge(self._alpha, self._bits[:, chosen]))
+            part = MultivariateBeta._from_cells(*_cells.merge(self._alpha, self._bits[:, chosen]))
+            return part._named(_labels.picked(self._names, chosen))
         return super().marginal(chosen[0])
 
-    def conditional(self, index: SupportsIndex, value: ArrayLike) -> Conditional[Self]:  # type: ignore[override]
+    def conditional(self, index: Component, value: Data) -> Conditional[Self]:  # type: ignore[override]
         return Conditional(self, index, value)
 
     def update(self, counts: Weights) -> Self:
@@ -164,9 +167,12 @@ class MultivariateBeta(CellSums):
         BivariateBeta([40.5, 7.5, 2.5, 0.5])
         """
         values, bits = _counts.read_cell_counts(counts, self.dim)
+        labels = _cells.outcome_labels(counts, self.dim)
+        bits = bits[:, _labels.component_order(labels, self._names, "counts")]
         all_weights = np.append(self._alpha, values)
         all_bits = np.vstack([self._bits, bits])
-        return self._from_cells(*_cells.merge(all_weights, all_bits))
+        updated = self._from_cells(*_cells.merge(all_weights, all_bits))
+        return updated._named(self._names or _labels.names(labels))
 
     def simultaneous_intervals(
         self,
@@ -230,11 +236,12 @@ class MultivariateBeta(CellSums):
         array([0.24, 0.06, 0.36, 2.34])
         """
         means = _moments.as_means(mean, cls._fixed_dim)
-        labels = _labels.along(mean, 0) or _labels.of_matrix(corr)
+        labels = _labels.either(_labels.along(mean, 0), _labels.of_matrix(corr))
         wanted = _moments.as_correlations(corr, len(means), labels)
         total = _values.as_positive(concentration, "concentration")
-        shares, bits = _matching.match(means, wanted, nearest, _labels.names(labels))
-        return cls._from_cells(shares * total, bits)
+        names = _labels.names(labels)
+        shares, bits = _matching.match(means, wanted, nearest, names)
+        return cls._from_cells(shares * total, bits)._named(names)
 
     @classmethod
     def _studies_of(cls, hits: Array, trials: Array) -> _to_counts.CellStudies:
@@ -280,7 +287,7 @@ class MultivariateBeta(CellSums):
         >>> BivariateBeta.fit_moments([0.5738, 0.4647], cov).dist.alpha.round(3)
         array([4.602, 3.639, 2.072, 4.048])
         """
-        labels = _labels.along(mean, 0) or _labels.of_matrix(cov)
+        labels = _labels.either(_labels.along(mean, 0), _labels.of_matrix(cov))
         means = _moments.as_means(mean, cls._fixed_dim)
         return cls._fit_moments(means, cov, labels, sample=None)
 
@@ -291,15 +298,16 @@ class MultivariateBeta(CellSums):
         """The moment fit, which keeps the sample that the moments came from, if there is one."""
         cov = _moments.as_covariances(cov, mean, labels)
         alpha, bits, loss, converged = _by_moments.solve(mean, cov)
+        names = _labels.names(labels)
         return MomentFit(
-            cls._from_cells(alpha, bits),
+            cls._from_cells(alpha, bits)._named(names),
             converged,
             sample.values if sample else None,
             sample.weights if sample else None,
             loss,
             mean,
             cov,
-            columns=_labels.names(labels),
+            columns=names,
             omitted=sample.omitted if sample else 0,
         )
 

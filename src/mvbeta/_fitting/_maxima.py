@@ -191,7 +191,8 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
             resolution = 0
         elif self.assumptions:  # one step a column cannot repeat a guess about single rows
             resolution = None
-        return self.dist.fit(sample, "mle", weights=weights, resolution=resolution).dist
+        refit = self.dist.fit(sample, "mle", weights=weights, resolution=resolution)
+        return refit.dist._named(self.columns)
 
     def _likelihood(self) -> str:
         """Its kind, and where the steps came from."""

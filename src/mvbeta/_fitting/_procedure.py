@@ -66,7 +66,7 @@ def _attempt(fitter: Fitter, sample: Sample, rounding: Rounding) -> Attempt:
         with np.errstate(all="ignore"), Progress(f"fitting {fitter.name}"):
             dist, optimum = fitter.maximise(rows)
         return LikelihoodFit(
-            dist,
+            dist._named(sample.columns),
             *findings(optimum, rows.scale),
             sample.values,
             sample.weights,

@@ -146,7 +146,8 @@ class SampleFit(Fit[D]):
     def _refit(self, sample: Array, weights: Array | None) -> Model:
         """The same kind of fit to other rows."""
         assert isinstance(self.dist, FitsMoments)
-        return self.dist.fit_moments(*_samples.sample_moments(sample, weights)).dist
+        refit = self.dist.fit_moments(*_samples.sample_moments(sample, weights))
+        return refit.dist._named(self.columns)
 
     def goodness_of_fit(
         self, n_mc_samples: SupportsIndex = 499, random_state: Seed = None, *, rng: Seed = None

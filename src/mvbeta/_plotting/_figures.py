@@ -36,11 +36,14 @@ def _axis_names(columns: Names, dim: int) -> list[str]:
 
 
 def _as_data(data: Data | None, dim: int, columns: Names) -> tuple[Array | None, Names]:
-    """The rows without gaps, and the names of their columns."""
+    """The rows without gaps, in the order of any `columns`, and the names of their columns."""
     if data is None:
         return None, columns
     table = _tables.read(data, "data")
+    is_one_point = table.values.ndim == 1
+    labels = _labels.along(data, -1) if is_one_point else table.columns
     rows = np.asarray(_values.as_points(table.values, dim, "data"), dtype=float).reshape(-1, dim)
+    rows = rows[:, _labels.component_order(labels, columns, "data")]
     outside = rows[(rows < 0) | (rows > 1)]
     if outside.size:
         raise ValueError(f"data must be proportions in [0, 1], but it has {outside[0]:g}")
@@ -61,7 +64,11 @@ def _name_axes(ax: Axes, drawn: Drawn, columns: Names) -> None:
         ax.set(xlabel=labels[0], ylabel=labels[1])
         drawn.named = columns is not None
     elif columns is not None and labels != shown:
-        warn(f"{labels} are drawn by position on axes that show {shown}", UserWarning)
+        _warn_of_other_names(labels, shown)
+
+
+def _warn_of_other_names(labels: list[str], shown: list[str]) -> None:
+    warn(f"{labels} are drawn by position on axes that show {shown}", UserWarning)
 
 
 def _bivariate(
@@ -83,6 +90,18 @@ def _bivariate(
     return ax
 
 
+def _grid_names(axes: AxesGrid, columns: Names) -> list[str]:
+    """The labels of a grid of pairs. A later layer's names replace only the default ones."""
+    dim = len(axes)
+    labels = _axis_names(columns, dim)
+    shown = [ax.get_xlabel() for ax in axes[-1]]
+    if not Drawn.on(axes[-1][0]).layers or shown == _axis_names(None, dim):
+        return labels
+    if columns is not None and labels != shown:
+        _warn_of_other_names(labels, shown)
+    return shown
+
+
 def _pair_grid(
     dist: Drawable, rows: Array | None, columns: Names, axes: AxesGrid | None, style: Style
 ) -> AxesGrid:
@@ -98,7 +117,7 @@ def _pair_grid(
         _, axes = plt.subplots(dim, dim, figsize=(inches, inches), layout="constrained")
     elif np.shape(axes) != (dim, dim):
         raise ValueError(f"ax must be a {dim} x {dim} array of axes for {dim} components")
-    labels = _axis_names(columns, dim)
+    labels = _grid_names(axes, columns)
     entries: list[Artist] = []
     for row, column in itertools.product(range(dim), repeat=2):
         ax = axes[row][column]
@@ -131,12 +150,14 @@ def distribution(
     return _pair_grid(dist, rows, columns, ax, style)
 
 
-def posterior(dist: Drawable, rates: Array | None, ax: Axes | None, style: Style) -> Axes:
+def posterior(
+    dist: Drawable, rates: Array | None, ax: Axes | None, style: Style, columns: Names
+) -> Axes:
     """Draw contours with the observed rates and the line of no difference, and return the axes."""
     if ax is not None and Drawn.on(ax).layers and style.label is None:
         style = style._replace(label="posterior")
     style.check()
-    ax = _bivariate(dist, rows=None, columns=None, ax=ax, style=style)
+    ax = _bivariate(dist, rows=None, columns=columns, ax=ax, style=style)
     keep_limits = {"scalex": False, "scaley": False}
     lines = ax.plot([0, 1], [0, 1], color="0.6", linewidth=0.8, label="x = y", **keep_limits)
     if rates is not None:

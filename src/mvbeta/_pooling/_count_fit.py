@@ -81,15 +81,16 @@ def fit(family: Any, successes: ArrayLike, trials: ArrayLike) -> CountFit:
         if member[SPREADS].max() > studies.widest / 2:
             cause = "the likelihood keeps rising as the true rates move to 0 and 1"
         warn(f"the fit did not converge: {cause}")
+    columns = _labels.names(_labels.along(successes, -1))
     return CountFit(
-        dist=studies.distribution(member),
+        dist=studies.distribution(member)._named(columns),
         converged=best.converged,
         loglik=best.value,
         cov_params=best.cov,
         edge_slope=best.edge_slope,
         successes=hits,
         trials=sizes,
-        columns=_labels.names(_labels.along(successes, -1)),
+        columns=columns,
         labels=_labels.names(_labels.along(successes, 0)),
     )
 

@@ -12,7 +12,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from mvbeta import _core
-from mvbeta._arguments import _counts, _resources, _values
+from mvbeta._arguments import _counts, _labels, _resources, _values
 from mvbeta._dirichlet._cell_sums import Sums
 from mvbeta._dirichlet._priors import _contrasts, _evidence, _integrals
 from mvbeta._dirichlet._priors._draws import PosteriorSampler
@@ -24,6 +24,7 @@ from mvbeta._types import (
     Axes,
     Color,
     Columns,
+    Data,
     Generator,
     Interval,
     Seed,
@@ -56,6 +57,8 @@ class Posterior(Continuous, Generic[Sums]):
     ----------
     prior : BivariateBeta
     successes, trials : ndarray of shape (2,)
+    names : tuple or None
+        The prior's, or else the labels of the counts.
 
     References
     ----------
@@ -76,10 +79,15 @@ class Posterior(Continuous, Generic[Sums]):
     successes: Array
     trials: Array
 
-    def __init__(self, prior: Sums, successes: ArrayLike, trials: ArrayLike) -> None:
+    def __init__(self, prior: Sums, successes: Data, trials: Data) -> None:
         hits, sizes = _counts.as_binomials(successes, trials, 1)
         prior._check("density")
-        self._set(prior=prior, successes=_values.frozen(hits), trials=_values.frozen(sizes))
+        labels = _labels.either(_labels.along(successes, -1), _labels.along(trials, -1))
+        arms = _labels.component_order(labels, prior._names, "the counts")
+        self._set(
+            prior=prior, successes=_values.frozen(hits[arms]), trials=_values.frozen(sizes[arms])
+        )
+        self._named(prior._names or _labels.names(labels))
 
     @property
     def dim(self) -> int:
@@ -252,7 +260,8 @@ class Posterior(Continuous, Generic[Sums]):
         from mvbeta._plotting import _figures, _layers
 
         rates = self.successes / self.trials if self.trials.all() else None
-        return _figures.posterior(_Plotted(self), rates, ax, _layers.Style(masses, color, label))
+        style = _layers.Style(masses, color, label)
+        return _figures.posterior(_Plotted(self), rates, ax, style, self._names)
 
     def _lower_limit(self, contrast: int, tail: float, *, of_y_with_x: bool) -> float:
         """The lower limit of the contrast of X with Y, or else of Y with X, with its warnings."""
@@ -269,8 +278,9 @@ class Posterior(Continuous, Generic[Sums]):
 
         Parameters
         ----------
-        contrast : {"x", "y", "difference", "ratio", "odds_ratio"}
-            Either rate, X - Y, X / Y, or the odds of X over the odds of Y.
+        contrast : {"x", "y", "difference", "ratio", "odds_ratio"} or a rate's name
+            Either rate, X - Y, X / Y, or the odds of X over the odds of Y. A name comes before
+            "x" and "y", but after the three contrasts.
         confidence : float
             The posterior probability inside the interval.
 
@@ -287,12 +297,14 @@ class Posterior(Continuous, Generic[Sums]):
         >>> print(f"{low:.4f} {high:.4f}")
         -0.0311 0.5083
         """
-        known = (*_RATES, *_integrals.CONTRASTS)
+        names = [name for name in self._names or () if isinstance(name, str)]
+        known = tuple(dict.fromkeys([*names, *_RATES, *_integrals.CONTRASTS]))
         if contrast not in known:
             raise ValueError(f"contrast must be one of {known}, got {contrast!r}")
         tail = (1 - _values.as_level(confidence)) / 2
-        if contrast in _RATES:
-            rate = self._rate(_RATES.index(contrast))
+        if contrast not in _integrals.CONTRASTS:
+            called = self._names if contrast in names else _RATES
+            rate = self._rate(_values.as_component(contrast, 2, called))
             return Interval(rate.limit(tail, upper=False), rate.limit(tail, upper=True))
         kind = _integrals.CONTRASTS.index(contrast)
         low = self._lower_limit(kind, tail, of_y_with_x=False)

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, Generic, SupportsIndex
+from typing import Any, Generic
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from mvbeta import _core
-from mvbeta._arguments import _counts, _resources, _values
+from mvbeta._arguments import _counts, _labels, _resources, _values
 from mvbeta._dirichlet._cell_sums import Sums
 from mvbeta._dirichlet._priors import _evidence, _integrals
 from mvbeta._numerics import from_log
-from mvbeta._types import Array, Generator, Values
+from mvbeta._types import Array, Data, Generator, Powers, Values
 from mvbeta._variate import Joint
 
 
@@ -34,6 +33,8 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
     ----------
     prior : BivariateBeta
     trials : ndarray of shape (2,)
+    names : tuple or None
+        The prior's, or else the labels of `trials`.
 
     References
     ----------
@@ -52,8 +53,12 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
     prior: Sums
     trials: Array
 
-    def __init__(self, prior: Sums, trials: ArrayLike) -> None:
-        self._set(prior=prior, trials=_values.frozen(_counts.as_trials(trials)))
+    def __init__(self, prior: Sums, trials: Data) -> None:
+        sizes = _counts.as_trials(trials)
+        labels = _labels.along(trials, -1)
+        arms = _labels.component_order(labels, prior._names, "trials")
+        self._set(prior=prior, trials=_values.frozen(sizes[arms]))
+        self._named(prior._names or _labels.names(labels))
 
     @property
     def dim(self) -> int:
@@ -62,7 +67,7 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
     def _parameters(self) -> dict[str, Any]:
         return {"prior": self.prior, "trials": [int(n) for n in self.trials]}
 
-    def logpmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
+    def logpmf(self, x: Data, y: ArrayLike | None = None) -> Values:
         """The log probability of the counts.
 
         As in scipy.stats, counts that cannot occur have probability 0.
@@ -82,7 +87,7 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
         >>> print(f"{BivariateBeta([4, 2, 1, 3]).predictive([10, 10]).logpmf(6, 5):.4f}")
         -3.4687
         """
-        hits = np.stack(_values.as_columns(x, y), axis=-1).astype(float)
+        hits = np.stack(_values.as_columns(x, y, names=self._names), axis=-1).astype(float)
         out = np.where(np.isnan(hits).any(axis=-1), np.nan, -np.inf)
         possible = ((hits >= 0) & (hits <= self.trials) & (hits == np.floor(hits))).all(axis=-1)
         out[possible], status = _evidence.log_evidence(
@@ -91,7 +96,7 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
         _core.report(status, _integrals.ASSURED)
         return out[()]
 
-    def pmf(self, x: ArrayLike, y: ArrayLike | None = None) -> Values:
+    def pmf(self, x: Data, y: ArrayLike | None = None) -> Values:
         """The probability of the counts.
 
         As in scipy.stats, counts that cannot occur have probability 0.
@@ -133,7 +138,7 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
             raise ValueError("an arm with no trials is constant, so it has no correlation")
         return super().corr()
 
-    def moment(self, order: Sequence[SupportsIndex]) -> np.float64:
+    def moment(self, order: Powers) -> np.float64:
         """The raw mixed moment of the counts, through their factorial moments.
 
         Parameters
@@ -151,7 +156,7 @@ class Predictive(Joint[NDArray[np.int64]], Generic[Sums]):
         >>> print(f"{BivariateBeta([4, 2, 1, 3]).predictive([10, 10]).moment([1, 1]):.4f}")
         30.9091
         """
-        powers = _values.as_order(order, 2)
+        powers = _values.as_order(order, 2, self._names)
         steps = max(powers) ** 3 // 6  # of the recurrences for Stirling's numbers
         _resources.require_time(steps, f"the moment of order {tuple(powers)}", "lower the order")
         of_x = _binomial_moment(powers[0], int(self.trials[0]))

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import scipy
 
-from mvbeta._arguments import _marginals, _values
+from mvbeta._arguments import _labels, _marginals, _values
 from mvbeta._base._pair import Pair
 from mvbeta._base._ranges import Range, warn_outside
 from mvbeta._conditionals._from_density import LawFromDensity
 from mvbeta._fitting._likelihood import Likelihood
 from mvbeta._numerics import Beta, Optimum, Share, first_differences
 from mvbeta._pooling._studies import Studies
-from mvbeta._types import Array, Topic, Traits
+from mvbeta._types import Array, Names, Topic, Traits
 from mvbeta.families._copulas._coupled_studies import CoupledStudies
 
 Betas = tuple[Beta, ...]
@@ -33,10 +33,10 @@ _STEP = 1e-7  # relative, of the differences for the delta method
 _STEP_IF_OPEN = 1e-4  # in q: near an open end, the parameter has few digits
 
 
-def as_betas(marginals: Iterable[Any]) -> Betas:
-    """Two marginals as a user gives them, checked."""
-    pairs, _ = _marginals.read(marginals, dim=2)
-    return tuple(Beta(*pair) for pair in pairs)
+def as_betas(marginals: Iterable[Any]) -> tuple[Betas, Names]:
+    """Two marginals as a user gives them, checked, and their names."""
+    pairs, labels = _marginals.read(marginals, dim=2)
+    return tuple(Beta(*pair) for pair in pairs), _labels.names(labels)
 
 
 def shape_range(betas: Sequence[Beta]) -> list[Range]:
@@ -82,7 +82,7 @@ class Coupled(Pair, ABC):
 
     def _join(self, marginals: Iterable[Any], dependence: float) -> None:
         """Check the arguments of `__init__`, and keep them."""
-        betas = as_betas(marginals)
+        betas, names = as_betas(marginals)
         value = _values.as_number(dependence, self._name) + 0.0  # which turns -0.0 into 0.0
         low, high = self._dependence_range(betas)
         allowed = low <= value <= high if self._closed else low < value < high
@@ -92,6 +92,7 @@ class Coupled(Pair, ABC):
                 f"{self._name} must lie {between} {low:.6g} and {high:.6g}, got {value}"
             )
         self._set(_betas=betas, _dependence=value, **{self._name: value})
+        self._named(names)
 
     @classmethod
     def _dependence_range(cls, betas: Betas) -> tuple[float, float]:
@@ -169,7 +170,7 @@ class Coupled(Pair, ABC):
         >>> print(f"{low:.4f} {high:.4f}")
         -0.3333 0.3333
         """
-        betas = as_betas(marginals)
+        betas, _ = as_betas(marginals)
         warn_outside(shape_range(betas))
         lowest, highest = cls._dependence_range(betas)
         return cls._correlation_at(betas, lowest), cls._correlation_at(betas, highest)
@@ -199,7 +200,7 @@ class Coupled(Pair, ABC):
         >>> print(f"{FGM.from_correlation([(1, 1), (1, 1)], 0.25).theta:.4f}")
         0.7500
         """
-        betas = as_betas(marginals)
+        betas, names = as_betas(marginals)
         wanted = cls._reachable(betas, _values.as_number(corr, "corr"))
 
         def excess(strength: float) -> float:
@@ -207,10 +208,10 @@ class Coupled(Pair, ABC):
 
         # Mardia's correlation can be 0 at a second strength, so independence is tried first.
         if excess(0) == 0:
-            return cls._with_strength(betas, 0)
+            return cls._with_strength(betas, 0)._named(names)
         strength = scipy.optimize.brentq(excess, -1, 1, xtol=_STRENGTH_TOLERANCE)
         strongest = 1 if cls._closed else math.nextafter(1, 0)
-        return cls._with_strength(betas, min(max(strength, -strongest), strongest))
+        return cls._with_strength(betas, min(max(strength, -strongest), strongest))._named(names)
 
     @classmethod
     def _reachable(cls, betas: Betas, wanted: float) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
-from typing import Any, Literal, Self, SupportsIndex, overload
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,7 @@ from mvbeta._conditionals._laws import ConditionalLaw
 from mvbeta._fitting._rows import Rows
 from mvbeta._numerics import Beta, Optimum, Quantiles, Share, fill_normal, scores_of
 from mvbeta._pooling._studies import Studies
-from mvbeta._types import Array, Columns, Generator, Names, Topic, Traits
+from mvbeta._types import Array, Columns, Component, Generator, Names, Topic, Traits
 from mvbeta.families._copulas._coupled import Betas, shape_range
 from mvbeta.families._copulas._coupled_studies import CoupledStudies
 from mvbeta.families._copulas._normal import _fit, _matching, _matrices
@@ -47,7 +47,7 @@ class GaussianCopula(Distribution):
     ----------
     marginals : sequence or array of shape (k, 2)
         The shapes ``[(a, b), (c, d), ...]``, or SciPy's betas of either kind. A dict or a data
-        frame labels them, and a labelled `rho` is put in that order.
+        frame names them, and a labelled `rho` is put in that order.
     rho : float or array_like of shape (k, k)
         One number stands for every pair. A singular matrix leaves no density, but can be drawn
         from. The attribute is a number for k = 2, and a matrix beyond.
@@ -72,6 +72,7 @@ class GaussianCopula(Distribution):
 
     def __init__(self, marginals: Iterable[Any], rho: ArrayLike) -> None:
         pairs, labels = _marginals.read(marginals, dim=None)
+        labels = _labels.either(labels, _labels.of_matrix(rho))
         matrix = _moments.as_correlations(rho, len(pairs), labels, "rho", "marginals")
         largest = abs(matrix).max()
         if largest > 1:
@@ -89,6 +90,7 @@ class GaussianCopula(Distribution):
             _scores=JointScores(matrix, factor),
             rho=float(matrix[0, 1]) + 0.0 if len(pairs) == 2 else matrix,  # never -0.0
         )
+        self._named(_labels.names(labels))
 
     @property
     def marginals(self) -> list[tuple[float, float]]:
@@ -159,9 +161,9 @@ class GaussianCopula(Distribution):
     # Conditionals, marginals and correlations.
 
     def _as_given(self, index: Any) -> int | list[int]:
-        if not np.iterable(index):
+        if isinstance(index, str) or not np.iterable(index):
             return super()._as_given(index)
-        chosen = _values.as_components(index, self.dim)
+        chosen = _values.as_components(index, self.dim, self._names)
         if len(chosen) == self.dim:
             raise ValueError(f"index must leave out at least one component, got {index!r}")
         return chosen
@@ -172,15 +174,15 @@ class GaussianCopula(Distribution):
         return law.univariate() if law.dim == 1 else law
 
     @overload
-    def marginal(self, index: Sequence[SupportsIndex]) -> GaussianCopula: ...
+    def marginal(self, index: Component) -> Any: ...
     @overload
-    def marginal(self, index: SupportsIndex) -> Any: ...
-    def marginal(self, index: SupportsIndex | Sequence[SupportsIndex]) -> Any:
+    def marginal(self, index: Sequence[Component]) -> GaussianCopula: ...
+    def marginal(self, index: Component | Sequence[Component]) -> Any:
         """The distribution of some components, in the order given.
 
         Parameters
         ----------
-        index : int or sequence of int
+        index : int or str, or a sequence of them
 
         Returns
         -------
@@ -192,12 +194,13 @@ class GaussianCopula(Distribution):
         >>> GaussianCopula([(2, 8), (30, 4), (1, 1)], 0.4).marginal([2, 0])
         GaussianCopula(marginals=[(1.0, 1.0), (2.0, 8.0)], rho=0.4)
         """
-        chosen = _values.as_components(index, self.dim)
+        chosen = _values.as_components(index, self.dim, self._names)
         if len(chosen) == 1:
             return super().marginal(chosen[0])
-        return GaussianCopula(
+        part = GaussianCopula(
             [self._betas[j] for j in chosen], self._scores.rho[np.ix_(chosen, chosen)]
         )
+        return part._named(_labels.picked(self._names, chosen))
 
     def _correlation_matrix(self) -> Array:
         i, j = np.triu_indices(self.dim, 1)
@@ -268,7 +271,7 @@ class GaussianCopula(Distribution):
         array([ 1. ,  0.5, -0.3])
         """
         pairs, labels = _marginals.read(marginals, dim=None)
-        labels = labels or _labels.of_matrix(corr)
+        labels = _labels.either(labels, _labels.of_matrix(corr))
         target = _moments.as_correlations(corr, len(pairs), labels, "corr", "marginals")
         chosen = _values.as_method(kind, _KINDS, "from_correlation", "kind")
         return cls._matching(pairs, target, chosen, nearest, _labels.names(labels))
@@ -297,7 +300,7 @@ class GaussianCopula(Distribution):
                [0.002, 0.001]])
         """
         means = _moments.as_means(mean, None)
-        labels = _labels.along(mean, 0) or _labels.of_matrix(cov)
+        labels = _labels.either(_labels.along(mean, 0), _labels.of_matrix(cov))
         matrix = _moments.as_covariances(cov, means, labels, any_size=True)
 
         # A beta with the mean m has the variance m (1 - m) / (a + b + 1).
@@ -317,7 +320,7 @@ class GaussianCopula(Distribution):
         betas = [Beta(*pair) for pair in pairs]
         if kind == "pearson":
             warn_outside(shape_range(betas))
-        return cls(pairs, _matching.match(betas, target, kind, nearest, names))
+        return cls(pairs, _matching.match(betas, target, kind, nearest, names))._named(names)
 
     @classmethod
     def _fit_rows(cls, rows: Rows) -> tuple[Self, Optimum]:

@@ -9,7 +9,7 @@ Its formulas rest on two ratios, which are the odds of independent beta variates
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self, SupportsIndex
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from mvbeta._base._pair import Pair
 from mvbeta._base._ranges import Range
 from mvbeta._fitting._likelihood import Likelihood
 from mvbeta._numerics import Beta, Optimum, Points, Share, log_gammas
-from mvbeta._types import Array, Generator, Topic
+from mvbeta._types import Array, Component, Generator, Topic
 from mvbeta.families._gamma_ratios import _five_gammas, _ratio_moments
 from mvbeta.families._gamma_ratios._generalized_beta import GeneralizedBeta
 from mvbeta.families._gamma_ratios._power_tails import log_density_of_logit
@@ -187,10 +187,10 @@ class LibbyNovick(Pair):
         _, variances, covariance = self._moments
         return float(covariance / np.sqrt(variances).prod())
 
-    def marginal(self, index: SupportsIndex) -> Any:
+    def marginal(self, index: Component) -> Any:
         from mvbeta.families._gamma_ratios._scipy_marginals import generalized_beta
 
-        i = _values.as_component(index, 2)
+        i = _values.as_component(index, 2, self._names)
         if self._lambdas[i] == 1:
             return super().marginal(i)
         self._check("density")

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, Self, SupportsIndex
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,7 @@ from mvbeta._numerics import (
     rows_a_piece,
     run_pieces,
 )
-from mvbeta._types import Array, Columns, Generator, Topic
+from mvbeta._types import Array, Columns, Component, Generator, Topic
 from mvbeta.families._gamma_ratios import _shared_gamma_fit
 from mvbeta.families._gamma_ratios._libby_novick import (
     LibbyNovick,
@@ -92,15 +92,15 @@ class MultivariateLibbyNovick(Distribution):
         if len(own) != len(factors):
             raise ValueError(f"there are {len(own)} shapes, but {len(factors)} lambdas")
         # If both have labels, the lambdas are put in the order of the shapes.
-        order = _labels.order(
-            _labels.along(lambdas, 0), _labels.along(shapes, 0), "lambdas", "shapes"
-        )
+        of_shapes, of_lambdas = _labels.along(shapes, 0), _labels.along(lambdas, 0)
+        order = _labels.order(of_lambdas, of_shapes, "lambdas", "shapes")
         self._set(
             a0=_values.as_positive(a0, "a0"),
             shapes=own,
             lambdas=_values.frozen(factors[order]),
         )
         self._set(_formulas=SharedGammaRatios(self.a0, self.shapes, np.log(self.lambdas)))
+        self._named(_labels.names(_labels.either(of_shapes, of_lambdas)))
 
     @property
     def dim(self) -> int:
@@ -200,12 +200,12 @@ class MultivariateLibbyNovick(Distribution):
             out[i, j] = out[j, i] = corr
         return out
 
-    def marginal(self, index: SupportsIndex | Sequence[SupportsIndex]) -> Any:
+    def marginal(self, index: Component | Sequence[Component]) -> Any:
         """The distribution of some components, in the order given.
 
         Parameters
         ----------
-        index : int or sequence of int
+        index : int or str, or a sequence of them
             The components to keep.
 
         Returns
@@ -219,9 +219,10 @@ class MultivariateLibbyNovick(Distribution):
         >>> MultivariateLibbyNovick(1, [2, 3, 4], [1, 1, 5]).marginal([2, 0]).shapes
         array([4., 2.])
         """
-        chosen = _values.as_components(index, self.dim)
+        chosen = _values.as_components(index, self.dim, self._names)
         if len(chosen) > 1:
-            return type(self)(self.a0, self.shapes[chosen], self.lambdas[chosen])
+            part = type(self)(self.a0, self.shapes[chosen], self.lambdas[chosen])
+            return part._named(_labels.picked(self._names, chosen))
         (only,) = chosen
         return self._pair(only, only).marginal(0)
 

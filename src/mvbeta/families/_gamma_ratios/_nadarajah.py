@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any, Self, SupportsIndex
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -22,7 +22,7 @@ from mvbeta._base._pair import Pair
 from mvbeta._base._ranges import Range
 from mvbeta._fitting._likelihood import Likelihood
 from mvbeta._numerics import Beta, Latent, Optimum, Share, log_gammas
-from mvbeta._types import Array, Generator, Indices, Topic, Traits
+from mvbeta._types import Array, Component, Generator, Indices, Topic, Traits
 from mvbeta.families._gamma_ratios._scaled_odds import ScaledOddsLaw
 from mvbeta.families._gamma_ratios._tilted_beta import TiltedBeta
 
@@ -198,10 +198,10 @@ class Nadarajah(Pair):
         (mean,) = x_law.latent.mean(integrand, -np.inf, np.inf, cuts, _COVARIANCE_TOLERANCE)
         return float(self.delta * mean / math.sqrt(x_law.var * y_law.var))
 
-    def marginal(self, index: SupportsIndex) -> Any:
+    def marginal(self, index: Component) -> Any:
         from mvbeta.families._gamma_ratios._scipy_marginals import tilted_beta
 
-        law = self._marginal_laws[_values.as_component(index, 2)]
+        law = self._marginal_laws[_values.as_component(index, 2, self._names)]
         self._check("density")
         return tilted_beta(law.a, law.b, law.c, self.delta)
 

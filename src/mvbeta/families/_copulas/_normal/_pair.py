@@ -28,7 +28,8 @@ class GaussianPair(Coupled):
 
     def __init__(self, marginals: Iterable[Any], rho: float) -> None:
         # Not `_join`, which would refuse rho = -1 and 1. They have probabilities.
-        self._set(_betas=as_betas(marginals), _dependence=float(rho), rho=float(rho))
+        betas, _ = as_betas(marginals)
+        self._set(_betas=betas, _dependence=float(rho), rho=float(rho))
 
     @property
     def _has_density(self) -> bool:
