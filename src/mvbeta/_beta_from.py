@@ -1,5 +1,7 @@
 """A beta distribution from what a paper or an expert gives."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Mapping, Sequence
