@@ -61,6 +61,9 @@ mvb_status mvb_density_varying(const mvb_column alpha[4], size_t n, mvb_column x
  * and their 4 x 4 covariance, which are only meaningful where the log density is finite. */
 mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, int moments,
                          double *out);
+/* The same, with a row of `alpha` for each point. */
+mvb_status mvb_at_folded_varying(const double *alpha, size_t n, const double *rows, int moments,
+                                 double *out);
 
 /* bivariate/gradient.c */
 

@@ -236,20 +236,25 @@ static void store_moments(const mvb_values *values, int k, int triangle, double 
     }
 }
 
-mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, int moments,
-                         double *out) {
-    mvb_lattice lattice;
-    mvb_model fixed = *model;
-    if (!moments && n >= MVB_LATTICE_POINTS)
-        fixed = mvb_with_lattice(model, MVB_FULL_PRECISION, &lattice);
+/* With the `shared` model, or if that is NULL, with a row of `alpha` for each point. */
+static mvb_status at_folded(const mvb_model *shared, const double *alpha, size_t n,
+                            const double *rows, int moments, double *out) {
+    mvb_want what = moments ? MVB_LOGS : MVB_PLAIN;
     mvb_status status = MVB_OK;
     for (size_t first = 0; first < n; first += MVB_BATCH) {
         mvb_point points[MVB_BATCH];
+        mvb_model models[MVB_BATCH];
         mvb_values values;
         int count = mvb_batch_size(n - first);
-        for (int k = 0; k < count; k++, rows += 4)
+        for (int k = 0; k < count; k++, rows += 4) {
             points[k] = (mvb_point){rows[0], rows[1], rows[2], (int)rows[3]};
-        status |= mvb_evaluate(&fixed, count, points, moments ? MVB_LOGS : MVB_PLAIN, &values);
+            if (!shared)
+                mvb_check_weights(models + k, alpha + 4 * (first + k));
+        }
+        if (shared)
+            status |= mvb_evaluate(shared, count, points, what, &values);
+        else
+            status |= mvb_evaluate_each(models, /* varying */ 1, count, points, what, &values);
         if (moments)
             for (int k = 0; k < count; k++)
                 store_moments(&values, k, points[k].triangle, out + MOMENT_ROW * (first + k));
@@ -257,4 +262,18 @@ mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, i
             memcpy(out + first, values.log_density, (size_t)count * sizeof *out);
     }
     return status;
+}
+
+mvb_status mvb_at_folded(const mvb_model *model, size_t n, const double *rows, int moments,
+                         double *out) {
+    mvb_lattice lattice;
+    mvb_model fixed = *model;
+    if (!moments && n >= MVB_LATTICE_POINTS)
+        fixed = mvb_with_lattice(model, MVB_FULL_PRECISION, &lattice);
+    return at_folded(&fixed, NULL, n, rows, moments, out);
+}
+
+mvb_status mvb_at_folded_varying(const double *alpha, size_t n, const double *rows, int moments,
+                                 double *out) {
+    return at_folded(NULL, alpha, n, rows, moments, out);
 }

@@ -24,6 +24,7 @@ from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import GoodnessOfFit, MomentFit
 from mvbeta._numerics._running._simd import SimdInfo, simd_info
 from mvbeta._pooling._count_fit import CountFit, Pooled
+from mvbeta._regression._result import LikelihoodRatio, RegressionFit
 from mvbeta._storage import restore as restore
 from mvbeta._types import Interval
 
@@ -34,7 +35,8 @@ __all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts",
 __all__ += ["bivariate_alpha", "bivariate_rvs", "multivariate_rvs"]
 # What methods return, for annotations.
 __all__ += ["BivariateConditional", "Conditional", "Distribution", "Posterior", "Predictive"]
-__all__ += ["Comparison", "CountFit", "LikelihoodFit", "MomentFit"]
+__all__ += ["Comparison", "CountFit", "LikelihoodFit", "LikelihoodRatio", "MomentFit"]
+__all__ += ["RegressionFit"]
 __all__ += ["Estimate", "GoodnessOfFit", "Interval", "Pooled", "SimdInfo"]
 
 # Pickles name only this module and the other public ones, so that private modules can move.

@@ -33,6 +33,8 @@ bivariate_logpdf: np.ufunc
 bivariate_cdf: np.ufunc
 bivariate_logpdf_grad: np.ufunc
 
+def at_folded_varying(alpha: Array, rows: Array, out: Array) -> int: ...
+
 class Model:
     address: int
     suits_lattice: bool

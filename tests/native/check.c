@@ -280,6 +280,9 @@ static void check_shared_nodes(void) {
                    sizeof *folded);
             failures += mvb_at_folded(&model, 1, folded[k], !MOMENTS, truth + k);
             a11[k] = a[0];
+            double again;
+            failures += mvb_at_folded_varying(a, 1, folded[k], !MOMENTS, &again);
+            failures += again != truth[k];
         }
         failures += mvb_density_varying(alpha, POINTS, x, y, LOG, found[2]);
         failures += mvb_at_folded(&model, POINTS, (double *)folded, !MOMENTS, found[3]);

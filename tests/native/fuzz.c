@@ -113,9 +113,10 @@ static void bivariate(int which) {
     } else if (which == FOLDED) {
         mvb_point at = mvb_fold(v[0], v[1]);
         valid &= at.w > 0;
+        double row[4] = {at.w, at.p, at.q, at.triangle};
         if (at.w > 0)
-            status = mvb_at_folded(&model, 1, (double[]){at.w, at.p, at.q, at.triangle}, v[6] > 0.5,
-                                   out);
+            status = v[7] > 0.5 ? mvb_at_folded_varying(v + 2, 1, row, v[6] > 0.5, out)
+                                : mvb_at_folded(&model, 1, row, v[6] > 0.5, out);
     } else if (which == CDF) {
         status = mvb_cdf(&model, 1, x, y, (v[6] > 0.5) + 2 * (v[7] > 0.5), out);
         REQUIRE(!(out[0] < 0 || out[0] > 1));

@@ -151,7 +151,7 @@ def point_order(x: object, y: object, names: Names, name: str = "points") -> lis
 def _own_name(column: object) -> str | int | None:
     """The name of a Series or a DataArray, if it has one."""
     label = getattr(column, "name", None)
-    return None if _is_gap(label) or label == "" else _as_name(label)
+    return None if is_gap(label) or label == "" else _as_name(label)
 
 
 def given_order(labels: Labels, components: list[int], names: Names) -> list[int] | slice:
@@ -173,14 +173,14 @@ def given_order(labels: Labels, components: list[int], names: Names) -> list[int
     return _AS_IT_IS
 
 
-def _is_gap(label: object) -> bool:
+def is_gap(label: object) -> bool:
     """Whether it is None, pandas' NA or NaT, or NaN, which differs from itself."""
     return label is None or type(label).__name__ in ("NAType", "NaTType") or label != label
 
 
 def _with_equal_gaps(labels: list[Any]) -> list[Any]:
     """The labels with None for every missing one, so that those compare as equal."""
-    return [None if _is_gap(label) else label for label in labels]
+    return [None if is_gap(label) else label for label in labels]
 
 
 def _by_dimension(array: NDArray[Any], value: Any, dims: Sequence[Any]) -> NDArray[Any]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _labels, _tables
 from mvbeta._arguments._tables import Table
-from mvbeta._types import Array, Names
+from mvbeta._types import Array, Indices, Mask, Names
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Sample:
     columns: Names
     epsilon: float  # the spacing at 1 of the coarsest numbers in which they came
     omitted: int  # rows with gaps
+    places: Indices | None = None  # of its rows among those given, if some were omitted
 
     @cached_property
     def used(self) -> Array:
@@ -32,12 +33,18 @@ class Sample:
         """The weights of the `used` rows, which are ones if none were given."""
         return np.ones(len(self.values)) if self.weights is None else self.weights[self.weights > 0]
 
+    @property
+    def used_places(self) -> Indices:
+        """Those of the `used` rows among all that were given."""
+        places = np.arange(len(self.values)) if self.places is None else self.places
+        return places if self.weights is None else places[self.weights > 0]
+
     def column(self, index: int) -> str:
         """A column as messages name it."""
         return f"column {index if self.columns is None else self.columns[index]!r}"
 
 
-def _check_shape(data: Array, dim: int | None) -> None:
+def check_shape(data: Array, dim: int | None) -> None:
     wanted = f"(n, {dim or 'k'}), one row an observation"
     if data.ndim != 2:
         raise ValueError(f"data must have shape {wanted}, but its shape is {data.shape}")
@@ -120,19 +127,23 @@ def _check_weights(weights: Array, table: Table) -> None:
         raise ValueError(f"too few rows have positive weights: {np.count_nonzero(weights)}")
 
 
-def _without_gaps(table: Table, weights: Array | None) -> tuple[Table, Array | None]:
-    """The rows that have no NaN, in themselves or in their weight. They keep their labels."""
-    gaps = np.isnan(table.values).any(axis=1)
+def _complete_rows(table: Table, weights: Array | None, other_gaps: Mask | bool) -> Indices:
+    """The rows that have no NaN, in themselves or in their weight, and no other gap."""
+    gaps = np.isnan(table.values).any(axis=1) | other_gaps
     if weights is not None:
         gaps |= np.isnan(weights)
     kept = np.flatnonzero(~gaps)
     if len(kept) <= table.values.shape[1]:
         raise ValueError(f"data has too few rows without gaps: {len(kept)} of {len(gaps)}")
+    return kept
+
+
+def _only(table: Table, kept: Indices) -> Table:
+    """Some rows, which keep their labels."""
     labels = kept.tolist()
     if table.row_labels is not None:
         labels = [table.row_labels[i] for i in labels]
-    table = table._replace(values=table.values[kept], row_labels=labels)
-    return table, None if weights is None else weights[kept]
+    return table._replace(values=table.values[kept], row_labels=labels)
 
 
 def _refuse_gaps(table: Table) -> None:
@@ -148,16 +159,29 @@ def as_sample(
     data: Any, dim: int | None, weights: ArrayLike | None = None, nan_policy: str = "raise"
 ) -> Sample:
     """Rows of proportions that can be fitted. `dim` is the number of columns, if that is known."""
+    return of_table(_tables.read(data, "data"), dim, weights, nan_policy)
+
+
+def of_table(
+    table: Table,
+    dim: int | None,
+    weights: ArrayLike | None,
+    nan_policy: str,
+    other_gaps: Mask | bool = False,
+) -> Sample:
+    """`as_sample` for data that have been read. Rows with `other_gaps` are omitted too."""
     if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit"):
         raise ValueError(f"nan_policy must be 'raise' or 'omit', got {nan_policy!r}")
-    table = _tables.read(data, "data")
     # In one layout, sums round alike whatever form the data came in.
     table = table._replace(values=np.array(table.values, np.float64, order="C"))
-    _check_shape(table.values, dim)
+    check_shape(table.values, dim)
     rows_given = len(table.values)
     row_weights = None if weights is None else _row_weights(weights, table)
+    kept = None
     if nan_policy == "omit":
-        table, row_weights = _without_gaps(table, row_weights)
+        kept = _complete_rows(table, row_weights, other_gaps)
+        table = _only(table, kept)
+        row_weights = None if row_weights is None else row_weights[kept]
     else:
         _refuse_gaps(table)
     _check_range(table)
@@ -169,6 +193,7 @@ def as_sample(
         columns=_labels.names(table.columns),
         epsilon=table.epsilon,
         omitted=rows_given - len(table.values),
+        places=kept,
     )
     _check_variation(table, sample.used)
     return sample

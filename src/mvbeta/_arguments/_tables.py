@@ -19,7 +19,7 @@ from mvbeta._errors import warn
 _GAPS = {"", "na", "n/a", "<na>", "nan", "nat", "none", "null", "--"}  # as text, in lower case
 _LISTED = 8  # rows that a message names
 REAL_KINDS = "fiub"  # NumPy's codes for floats, signed and unsigned integers, and booleans
-_TEXT_KINDS = "OUST"  # its codes for objects, and for its three types of string
+TEXT_KINDS = "OUST"  # its codes for objects, and for its three types of string
 _DOUBLE_EPSILON = 2.0**-52
 
 # pandas converts inside `warnings.catch_warnings`, where for nullable columns it ignores every
@@ -106,7 +106,7 @@ def _numbers(table: Table, name: str) -> NDArray[Any]:
     """The table's values, with text turned into numbers and gaps of any kind into NaN."""
     if table.values.dtype.kind in REAL_KINDS:
         return table.values
-    if table.values.dtype.kind not in _TEXT_KINDS:
+    if table.values.dtype.kind not in TEXT_KINDS:
         raise TypeError(f"{name} must be real numbers, but its type is {table.values.dtype}")
     out = np.empty(table.values.shape)
     for place, item in np.ndenumerate(table.values):
@@ -126,7 +126,7 @@ def _is_arrow_column(value: object) -> bool:
     return is_a(value, "pyarrow", "Array", "ChunkedArray")
 
 
-def _is_series(value: object) -> bool:
+def is_series(value: object) -> bool:
     """Whether it is of a class that holds a column, and not a row."""
     return (
         is_a(value, "pandas", "Series")
@@ -136,7 +136,7 @@ def _is_series(value: object) -> bool:
     )
 
 
-def _as_columns(data: Any) -> tuple[list[Any], Labels] | None:
+def as_columns(data: Any) -> tuple[list[Any], Labels] | None:
     """The columns and their names, if the data are held by columns."""
     if is_a(data, "pandas", "DataFrame"):
         return [data.iloc[:, j] for j in range(data.shape[1])], list(data.columns)
@@ -166,7 +166,7 @@ def _holds_columns(items: list[Any] | tuple[Any, ...]) -> bool:
     is_flat = hasattr(first, "__len__") and getattr(first, "ndim", 1) == 1
     if not is_flat or isinstance(first, str):
         return False
-    if not isinstance(items, tuple) and not all(map(_is_series, items)):
+    if not isinstance(items, tuple) and not all(map(is_series, items)):
         return False
     return len(first) > len(items)
 
@@ -178,7 +178,7 @@ def _nested_rows(items: list[Any]) -> list[Any]:
     return [[None] * width if row is None else row for row in rows]
 
 
-def _plain(data: Any, name: str) -> NDArray[Any]:
+def plain(data: Any, name: str) -> NDArray[Any]:
     """One column, or data held by rows, as an array that may still have text in it."""
     if isinstance(data, Mapping):  # a column, by the labels of its rows
         data = list(data.values())
@@ -201,7 +201,7 @@ def _plain(data: Any, name: str) -> NDArray[Any]:
 
 def _joined(columns: list[Any], names: Labels, name: str, *, one_index: bool) -> Table:
     """A table of these columns, aligned by their rows' labels unless they share `one_index`."""
-    arrays = [_plain(column, name) for column in columns]
+    arrays = [plain(column, name) for column in columns]
     if len({array.shape for array in arrays}) != 1 or arrays[0].ndim > 1:
         shapes = ", ".join(str(array.shape) for array in arrays)
         raise ValueError(
@@ -252,13 +252,13 @@ def _epsilon(types: Sequence[np.dtype[Any]]) -> float:
 
 def read(data: Any, name: str) -> Table:
     """Numbers from an array, a data frame, or columns in a mapping, a tuple or named fields."""
-    by_columns = _as_columns(data)
+    by_columns = as_columns(data)
     if by_columns is not None:
         table = _joined(*by_columns, name, one_index=is_a(data, "pandas", "DataFrame"))
         if _labels.is_arrow_table(data):
             table = table._replace(row_labels=_labels.along(data, 0))
     else:
-        values = _plain(data, name)
+        values = plain(data, name)
         columns = _labels.along(data, -1) if getattr(data, "ndim", 0) == 2 else None
         table = Table(values, _labels.along(data, 0), columns, _epsilon([values.dtype]))
     return table._replace(values=_numbers(table, name))

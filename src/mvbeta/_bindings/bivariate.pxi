@@ -222,3 +222,12 @@ cdef class Model:
         with nogil:
             status = mvb_posterior_integral(&posterior, ends, moments, log_floor, out)
         return status, out
+
+
+def at_folded_varying(const double[:, ::1] alpha, const double[:, ::1] rows, double[:, ::1] out):
+    """As a model's `at_folded`, with a row of weights for each point."""
+    cdef bint moments = out.shape[1] > 1
+    cdef int status
+    with nogil:
+        status = mvb_at_folded_varying(&alpha[0, 0], len(rows), &rows[0, 0], moments, &out[0, 0])
+    return status

@@ -77,6 +77,7 @@ cdef extern from "mvbeta.h" nogil:
     int mvb_density_bulk(const mvb_model *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_density_varying(const mvb_column *, size_t, mvb_column, mvb_column, int, double *)
     int mvb_gradient(size_t, const mvb_column *, double **, const ptrdiff_t *)
+    int mvb_at_folded_varying(const double *, size_t, const double *, int, double *)
     int mvb_at_folded(const mvb_model *, size_t, const double *, int, double *)
 
     size_t mvb_tiles_sample_step(const mvb_model *, size_t)

@@ -18,10 +18,12 @@ from numpy.typing import ArrayLike
 from mvbeta import _core
 from mvbeta._arguments import _cells, _moments, _resources, _values
 from mvbeta._base._pair import Pair
+from mvbeta._base._regressing import Regressing
 from mvbeta._conditionals._public import BivariateConditional
 from mvbeta._dirichlet import _density, _mode
 from mvbeta._dirichlet._conditional import PairGivenOne
 from mvbeta._dirichlet._fits import _by_likelihood
+from mvbeta._dirichlet._fits._link import TableLink
 from mvbeta._dirichlet._multivariate import AnyFit, FitOptions, MultivariateBeta
 from mvbeta._dirichlet._priors import _integrals
 from mvbeta._dirichlet._priors._posterior import Posterior
@@ -46,7 +48,7 @@ from mvbeta._types import (
 )
 
 
-class BivariateBeta(MultivariateBeta, Pair):
+class BivariateBeta(MultivariateBeta, Pair, Regressing):
     """The bivariate beta distribution of Olkin and Trikalinos.
 
     X and Y are the margins of a 2 x 2 table whose cells are Dirichlet [1]_::
@@ -115,6 +117,10 @@ class BivariateBeta(MultivariateBeta, Pair):
         if self._alpha.tolist().count(0) > 1:
             self._require_density()
         return self._model
+
+    @classmethod
+    def _link(cls) -> TableLink:
+        return TableLink(cls)
 
     def _traits(self) -> Traits:
         ends = {_mode.RISING_DIAGONAL: (0, 1), _mode.FALLING_DIAGONAL: (1, 0)}  # y at x = 0 and 1

@@ -62,8 +62,10 @@ def density(model: _core.Model, x: NDArray[Any], y: NDArray[Any], log: bool, wor
     return values
 
 
-def at_points(model: _core.Model, points: Points, moments: bool = False) -> Array:
+def at_points(model: _core.Model | Array, points: Points, moments: bool = False) -> Array:
     """A row for each point inside the square, which holds its log density.
+
+    In place of a model, it takes a row of weights for each point.
 
     With `moments`, a row goes on with the means and the covariances of the logs of the four cells,
     given the point. The compiled code takes a point as its distance w from the nearest edge,
@@ -77,6 +79,8 @@ def at_points(model: _core.Model, points: Points, moments: bool = False) -> Arra
     out = np.empty((len(folded), MOMENTS if moments else 1))
 
     def task(first: int, last: int) -> int:
+        if isinstance(model, np.ndarray):
+            return _core.at_folded_varying(model[first:last], folded[first:last], out[first:last])
         return model.at_folded(folded[first:last], out[first:last])
 
     run_pieces(task, len(out), _PLAIN_PIECE, workers=1)

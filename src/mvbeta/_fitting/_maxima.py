@@ -115,13 +115,16 @@ class MaximumFit(Fit[D]):
             return [f"{', '.join(edges[:-1])} and {edges[-1]} at the ends of their ranges"]
         return [f"{edge} at the end of its range" for edge in edges]
 
+    @property
+    def _criteria(self) -> str:
+        return f"log-likelihood {self.loglik:.5f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
+
     def _estimates(self, kind: str) -> list[str]:
         """The parts of a summary that give the estimates. `kind` describes the likelihood."""
         low, high = self.confidence_interval(0.95)
         header = "parameter", "estimate", "std. error", "95% from", "to"
         rows = list(zip(self.names, self.params, self.stderr, low, high, strict=True))
-        criteria = f"log-likelihood {self.loglik:.5f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
-        parts = [_summaries.table(header, rows), f"{criteria}\n{_summaries.paragraph(kind)}"]
+        parts = [_summaries.table(header, rows), f"{self._criteria}\n{_summaries.paragraph(kind)}"]
         for name in self.at_boundary:
             value = self._traits.parameters[name] or "zero"
             parts.append(
@@ -182,6 +185,9 @@ class LikelihoodFit(SampleFit[D], MaximumFit[D]):
     @property
     def nobs(self) -> float:
         return len(self.data) if self.weights is None else float(self.weights.sum())
+
+    def _log_density_of_rows(self, rows: Array) -> Array:
+        return self.dist.logpdf(rows)
 
     def _refit(self, sample: Array, weights: Array | None) -> Model:
         if self.resolution is not None and isinstance(self.dist, FitsMoments):

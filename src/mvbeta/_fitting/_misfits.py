@@ -9,7 +9,7 @@ import scipy
 
 from mvbeta._arguments._samples import Sample, are_frequencies, sample_moments
 from mvbeta._fitting import _reading, _rounding
-from mvbeta._types import Array, Model, Names, component_names
+from mvbeta._types import Array, Model, Names, Traits, component_names
 
 _HEAP_CHANCE, _HEAP_RATIO = 1e-4, 1.5  # a heap is this unlikely, and this many times its due
 # A heap is set against these shares of the other rows, the nearest first. A fit can bend a shape
@@ -39,6 +39,8 @@ class RowFit(Protocol):
     def assumptions(self) -> tuple[str, ...]: ...
     @property
     def columns(self) -> Names: ...
+    @property
+    def _traits(self) -> Traits: ...
 
 
 def _sample_of(fit: RowFit) -> Sample:
@@ -51,7 +53,7 @@ def _rows_worth(weights: Array) -> Array:
     return weights if are_frequencies(weights) else weights * weights.sum() / (weights @ weights)
 
 
-def _is_heap(dist: Model, i: int, end: int, column: Array, worth: Array, step: float) -> bool:
+def _is_heap(traits: Traits, i: int, end: int, column: Array, worth: Array, step: float) -> bool:
     """Whether the rows at an end outnumber their neighbours by far more than the fit allows."""
     gaps = abs(column - end)
     seen, others = worth[gaps == 0].sum(), gaps[gaps > 0]
@@ -61,7 +63,7 @@ def _is_heap(dist: Model, i: int, end: int, column: Array, worth: Array, step: f
         limit = 1.0 if reach == 1 else float(np.quantile(others, reach, method="higher"))
         near = worth[gaps <= limit].sum()
         edges = np.minimum([step / 2, limit + step / 2], 1)
-        at_end, within = abs(dist._traits().marginal_cdf(i, abs(end - edges)) - end)
+        at_end, within = abs(traits.marginal_cdf(i, abs(end - edges)) - end)
         due = at_end / within if at_end > 0 else 0.0
         chance = scipy.special.betainc(seen, near - seen + 1, due)  # the binomial upper tail
         if seen > _HEAP_RATIO * due * near and chance < _HEAP_CHANCE:
@@ -80,7 +82,7 @@ def heaps(fit: RowFit) -> list[str]:
         steps = _reading.steps_at_ends(sample)
     found, worth, names = [], _rows_worth(weights), component_names(fit.columns, fit.dist.dim)
     for i, end in itertools.product(range(rows.shape[1]), (0, 1)):
-        if _is_heap(fit.dist, i, end, rows[:, i], worth, steps[i]):
+        if _is_heap(fit._traits, i, end, rows[:, i], worth, steps[i]):
             count = weights[rows[:, i] == end].sum()
             found.append(
                 f"{names[i]} has a heap at {end}: {count:.12g} of {weights.sum():.12g} "

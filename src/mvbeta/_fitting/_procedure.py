@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,12 +26,43 @@ _SURELY_NEGLIGIBLE = 0.05  # for `_rough_shift`, which may fall short of the tru
 _FINE = 1e-4  # of the spread and of the distance to an end; a step's effect is about its square
 
 
+Result = TypeVar("Result", covariant=True)
+
+
+class Method(Protocol[Result]):
+    """A way to fit rows by maximum likelihood: a `Fitter`, or a regression that builds on one."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def lines(self) -> tuple[int, ...]: ...
+    def fit(self, sample: Sample, rounding: Rounding) -> Result: ...
+    def __hash__(self) -> int: ...
+
+
 class Fitter(NamedTuple):
     """How one family is fitted by maximum likelihood."""
 
     name: str
     lines: tuple[int, ...]  # the diagonals on which a pair's density may be singular
     maximise: Callable[[Rows], tuple[Model, Optimum]]  # the optimum is in the named parameters
+
+    def fit(self, sample: Sample, rounding: Rounding) -> LikelihoodFit:
+        """By the likelihood of these boxes, or of the points if they have no widths."""
+        rows = Rows.weighted(rounding.centres, rounding.widths, sample.used_weights)
+        with np.errstate(all="ignore"), Progress(f"fitting {self.name}"):
+            dist, optimum = self.maximise(rows)
+        return LikelihoodFit(
+            dist._named(sample.columns),
+            *findings(optimum, rows.scale),
+            sample.values,
+            sample.weights,
+            rounding.steps,
+            columns=sample.columns,
+            omitted=sample.omitted,
+            evident=rounding.evident,
+            assumptions=rounding.assumptions,
+        )
 
 
 class Attempt(NamedTuple):
@@ -55,32 +86,18 @@ class Attempt(NamedTuple):
         return isinstance(self.outcome, ValueError)
 
 
-def _in_turn(fitters: Sequence[Fitter]) -> Iterable[Fitter]:
+def _in_turn(fitters: Sequence[Method[Any]]) -> Iterable[Method[Any]]:
     """With a bar over several; one alone has a bar of its own."""
     return counted(fitters, len(fitters), "families") if len(fitters) > 1 else fitters
 
 
-def _attempt(fitter: Fitter, sample: Sample, rounding: Rounding) -> Attempt:
-    def fit() -> LikelihoodFit:
-        rows = Rows.weighted(rounding.centres, rounding.widths, sample.used_weights)
-        with np.errstate(all="ignore"), Progress(f"fitting {fitter.name}"):
-            dist, optimum = fitter.maximise(rows)
-        return LikelihoodFit(
-            dist._named(sample.columns),
-            *findings(optimum, rows.scale),
-            sample.values,
-            sample.weights,
-            rounding.steps,
-            columns=sample.columns,
-            omitted=sample.omitted,
-            evident=rounding.evident,
-            assumptions=rounding.assumptions,
-        )
-
-    return Attempt.of(fit)
+def _attempt(fitter: Method[Any], sample: Sample, rounding: Rounding) -> Attempt:
+    return Attempt.of(lambda: fitter.fit(sample, rounding))
 
 
-def _rough_shift(dist: Model, rows: Array, weights: Array, widths: Array) -> float:
+def _rough_shift(
+    logpdf: Callable[[Array], Array], rows: Array, weights: Array, widths: Array
+) -> float:
     """About how many standard errors boxes would move an exact fit, at most.
 
     A side of width h multiplies a row's density f by 1 + (h^2 / 24) (l'' + l'^2), with l = log f.
@@ -90,9 +107,9 @@ def _rough_shift(dist: Model, rows: Array, weights: Array, widths: Array) -> flo
     """
     bends = (widths / np.minimum(rows, 1 - rows)) ** 2
     with collecting_warnings(), np.errstate(all="ignore"):
-        centre = dist.logpdf(rows)
+        centre = logpdf(rows)
         for i, unit in enumerate(np.eye(rows.shape[1])):
-            below, above = (dist.logpdf(rows + half * widths * unit) for half in (-0.5, 0.5))
+            below, above = (logpdf(rows + half * widths * unit) for half in (-0.5, 0.5))
             bends[:, i] += 4 * abs(below - 2 * centre + above) + (above - below) ** 2
     return float(weights @ bends.max(axis=1)) / 24 / math.sqrt(weights.sum())
 
@@ -109,7 +126,7 @@ def _differ(exact: Attempt, boxed: Attempt) -> bool:
     return bool((abs(first.params - second.params) > _NEGLIGIBLE * stderr).any())
 
 
-def _exact_by_request(fitter: Fitter, sample: Sample) -> Attempt:
+def _exact_by_request(fitter: Method[Any], sample: Sample) -> Attempt:
     if obstacle := _rounding.obstacle(sample, fitter.lines):
         message = (
             f"resolution=0 asks for the exact likelihood, but {obstacle}, which makes that of "
@@ -120,10 +137,10 @@ def _exact_by_request(fitter: Fitter, sample: Sample) -> Attempt:
 
 
 def _exact_if_as_good(
-    fitters: Sequence[Fitter],
+    fitters: Sequence[Method[Any]],
     sample: Sample,
     rounding: Rounding,
-    boxed: Callable[[Fitter], Attempt],
+    boxed: Callable[[Method[Any]], Attempt],
 ) -> list[Attempt] | None:
     """The exact fits, or None as soon as the boxes are seen to move one of them."""
     assert rounding.widths is not None
@@ -135,7 +152,7 @@ def _exact_if_as_good(
         exact = _attempt(fitter, sample, Rounding(rows, doubts=rounding.doubts))
         surely_as_good = too_fine_to_matter or (
             not exact.failed
-            and _rough_shift(exact.outcome.dist, rows, weights, rounding.widths)
+            and _rough_shift(exact.outcome._log_density_of_rows, rows, weights, rounding.widths)
             < _SURELY_NEGLIGIBLE
         )
         if not surely_as_good and _differ(exact, boxed(fitter)):
@@ -144,7 +161,7 @@ def _exact_if_as_good(
     return attempts
 
 
-def _by_inference(fitters: Sequence[Fitter], sample: Sample) -> list[Attempt]:
+def _by_inference(fitters: Sequence[Method[Any]], sample: Sample) -> list[Attempt]:
     """By the boxes that the values show, unless exact fits are possible and as good."""
     lines = sorted({line for fitter in fitters for line in fitter.lines})
     rounding = _reading.inferred(sample, lines)
@@ -162,7 +179,7 @@ def _by_inference(fitters: Sequence[Fitter], sample: Sample) -> list[Attempt]:
 
 
 def fit_each(
-    fitters: Sequence[Fitter], sample: Sample, resolution: ArrayLike | None
+    fitters: Sequence[Method[Any]], sample: Sample, resolution: ArrayLike | None
 ) -> list[Attempt]:
     """Fit them all by the same likelihood, and warn of any guess about the data."""
     if resolution is None:
@@ -175,12 +192,12 @@ def fit_each(
     return [_attempt(fitter, sample, rounding) for fitter in _in_turn(fitters)]
 
 
-def fit(fitter: Fitter, sample: Sample, resolution: ArrayLike | None) -> LikelihoodFit:
+def fit(fitter: Method[Result], sample: Sample, resolution: ArrayLike | None) -> Result:
     """Fit one family, with all its warnings."""
     (attempt,) = fit_each([fitter], sample, resolution)
     if attempt.failed:
         raise attempt.outcome
-    result: LikelihoodFit = attempt.outcome
-    for message in attempt.warnings + heaps(result):
+    result: Result = attempt.outcome
+    for message in attempt.warnings + heaps(attempt.outcome):
         warn(message)
     return result

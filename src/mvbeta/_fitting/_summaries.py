@@ -24,16 +24,21 @@ def _cell(item: str | float, digits: int) -> str:
     return "-" if np.isnan(item) else f"{item:.{digits}g}"
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str | float]], digits: int = 5) -> str:
+def table(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str | float]],
+    digits: int = 5,
+    most_rows: int = _MOST_ROWS,
+) -> str:
     """Names on the left and numbers on the right; long tables are cut short."""
-    cells = [list(header)] + [[_cell(item, digits) for item in row] for row in rows[:_MOST_ROWS]]
+    cells = [list(header)] + [[_cell(item, digits) for item in row] for row in rows[:most_rows]]
     name_width, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     lines = []
     for name, *values in cells:
         padded = [value.rjust(width + _GAP) for value, width in zip(values, widths, strict=True)]
-        lines.append(name.ljust(name_width) + "".join(padded))
-    if len(rows) > _MOST_ROWS:
-        lines.append(f"... and {len(rows) - _MOST_ROWS} more")
+        lines.append((name.ljust(name_width) + "".join(padded)).rstrip())
+    if len(rows) > most_rows:
+        lines.append(f"... and {len(rows) - most_rows} more")
     return "\n".join(lines)
 
 

@@ -23,6 +23,7 @@ from mvbeta._numerics._rules._patches import DISTANCES, EDGES, OFFSETS, cut_into
 from mvbeta._types import Array, Indices, Mask
 
 Density = Callable[[Points], Array]  # in logs
+DensityOfBox = Callable[[Points, Indices], Array]  # the same, given the box of each point too
 
 _GAUSS_NODES = 1, 2, 3, 5, 8, 14
 _TANH_SINH_STEPS = 1 / 3, 1 / 6, 1 / 12, 1 / 24, 1 / 48
@@ -158,12 +159,12 @@ class Boxes:
         found = self._nodes(np.arange(len(self._box)), self._levels)
         return found._replace(owner=self._box[found.owner])
 
-    def _log_masses(self, density: Density, chosen: Indices, levels: Indices) -> Array:
+    def _log_masses(self, density: DensityOfBox, chosen: Indices, levels: Indices) -> Array:
         """The log probabilities of the chosen patches, by the rules at these levels."""
         points, log_weight, owner = self._nodes(chosen, levels)
-        return log_sums(density(points) + log_weight, owner, len(chosen))
+        return log_sums(density(points, self._box[chosen[owner]]) + log_weight, owner, len(chosen))
 
-    def _by_neighbouring_rules(self, density: Density, chosen: Indices) -> tuple[Array, Array]:
+    def _by_neighbouring_rules(self, density: DensityOfBox, chosen: Indices) -> tuple[Array, Array]:
         """Patches' log probabilities by their rules, and in three columns with one level raised.
 
         A level that is already the finest is lowered, so that it is judged by the one before.
@@ -192,6 +193,10 @@ class Boxes:
         Returns each box's log probability, which is corrected by the finer rules and so is well
         within the relative tolerance; whether it is in doubt; and whether any rule has changed.
         """
+        return self.refine_each(lambda points, _: density(points), tolerance)
+
+    def refine_each(self, density: DensityOfBox, tolerance: float) -> tuple[Array, Mask, bool]:
+        """`refine`, where each box has a density of its own."""
         box, boxes = self._box, len(self._log_area)
         levels_before = self._levels.copy()
         present = np.empty(len(box))

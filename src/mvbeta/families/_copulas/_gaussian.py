@@ -14,6 +14,7 @@ from mvbeta import _core
 from mvbeta._arguments import _labels, _marginals, _moments, _resources, _values
 from mvbeta._base._distribution import Distribution
 from mvbeta._base._ranges import Range, warn_outside
+from mvbeta._base._regressing import Regressing
 from mvbeta._conditionals._laws import ConditionalLaw
 from mvbeta._fitting._rows import Rows
 from mvbeta._numerics import Beta, Optimum, Quantiles, Share, fill_normal, scores_of
@@ -21,6 +22,7 @@ from mvbeta._pooling._studies import Studies
 from mvbeta._types import Array, Columns, Component, Generator, Names, Topic, Traits
 from mvbeta.families._copulas._coupled import Betas, shape_range
 from mvbeta.families._copulas._coupled_studies import CoupledStudies
+from mvbeta.families._copulas._links import GaussianLink
 from mvbeta.families._copulas._normal import _fit, _matching, _matrices
 from mvbeta.families._copulas._normal._conditionals import OthersGivenSome
 from mvbeta.families._copulas._normal._pair import GaussianPair
@@ -31,7 +33,7 @@ from mvbeta.families._copulas._normal._vector import GaussianVector
 _KINDS = "pearson", "spearman", "kendall"
 
 
-class GaussianCopula(Distribution):
+class GaussianCopula(Regressing):
     """Any k beta marginals, whose normal scores are jointly normal with correlations `rho`.
 
     With the marginal cdfs F_j and densities f_j, the standard normal cdf Phi and the matrix R of
@@ -99,6 +101,10 @@ class GaussianCopula(Distribution):
 
     def _parameters(self) -> dict[str, Any]:
         return {"marginals": self.marginals, "rho": np.asarray(self.rho).tolist()}
+
+    @classmethod
+    def _link(cls) -> GaussianLink:
+        return GaussianLink(cls)
 
     def _traits(self) -> Traits:
         limits = [(0.0, math.inf)] * (2 * self.dim) + [(-1.0, 1.0)] * math.comb(self.dim, 2)

@@ -17,10 +17,12 @@ import numpy as np
 
 from mvbeta import _core
 from mvbeta._base._ranges import Range
+from mvbeta._base._regressing import Regressing
 from mvbeta._numerics import Share
 from mvbeta._types import Array, Topic
 from mvbeta.families._copulas._copula import Copula
 from mvbeta.families._copulas._coupled import Betas
+from mvbeta.families._copulas._links import PlackettLink
 
 _STRONGEST = 1e4  # beyond it, the ridge of the density magnifies the marginals' rounding
 
@@ -83,7 +85,7 @@ def _quantile(theta: float, u: Share, t: Share) -> Array:
     return np.where(g < 0, twice_d / (b + abs(g)), (b + g) / (2 * a))
 
 
-class Plackett(Copula):
+class Plackett(Copula, Regressing):
     """Two beta marginals joined so that every cut into four quadrants has odds ratio `theta`.
 
     Where the marginal cdfs are u and v, the joint cdf C solves::
@@ -126,6 +128,10 @@ class Plackett(Copula):
     def _at_strength(cls, betas: Betas, strength: float) -> float:
         # The strength is (sqrt(theta) - 1) / (sqrt(theta) + 1).
         return ((1 + strength) / (1 - strength)) ** 2 if strength < 1 else math.inf
+
+    @classmethod
+    def _link(cls) -> PlackettLink:
+        return PlackettLink(cls)
 
     def _ranges(self, topic: Topic) -> list[Range]:
         ranges = super()._ranges(topic)

@@ -1,0 +1,1 @@
+"""Beta regression for two proportions. It knows a family only as a `Link`."""
