@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import regression
 import speed_batches
 import speed_copula
 import speed_density
@@ -41,6 +42,7 @@ if __name__ == "__main__":
             speed_copula.set_up,
             speed_methods.probabilities,
             speed_methods.fits,
+            regression.regressions,
             speed_methods.reviews,
             speed_three.three,
             speed_three.estimates,

@@ -171,9 +171,14 @@ def test_it_pickles_whole(family):
 def test_a_group_that_is_all_zeros_warns():
     data, _ = simulated(60)
     data[:5, 0] = 0
-    with pytest.warns(AccuracyWarning) as caught:
+    with pytest.warns(AccuracyWarning, match="if all the rows of a group are 0 or 1"):
         Plackett.regress(data.round(2), {"g": ["b"] * 5 + ["a"] * 55}, resolution=0.01)
-    assert any("do not determine 'logit mean x: g[b]'" in str(one.message) for one in caught)
+
+
+def test_a_group_with_a_weight_of_zero_warns():
+    data = np.vstack([BivariateBeta([3, a10, 2, 4]).rvs(60, 1) for a10 in (2, 0)])
+    with pytest.warns(AccuracyWarning, match=r"do not determine 'log odds ratio: g\[b\]'"):
+        BivariateBeta.regress(data, {"g": ["a"] * 60 + ["b"] * 60}, dependence=True)
 
 
 def test_perfect_dependence_warns():

@@ -42,6 +42,7 @@ def objects():
         (named := families.GaussianCopula({"p": (2, 3), "q": (5, 1.5), 7: (1, 1)}, 0.25)),
         named.conditional("q", 0.4),
         BivariateBeta.from_correlation({"p": 0.3, "q": 0.4}, 0.2, 9).tabulated(),
+        families.Plackett.regress(data, {"g": ["u", "v"] * 6}, resolution=0.001),
         families.FGM.fit([*d.rvs(30, 0), (1, 0.5)]),  # it warns of an assumption
     ]
 

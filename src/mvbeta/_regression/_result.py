@@ -242,8 +242,8 @@ class RegressionFit(MaximumFit[D]):
         >>> from mvbeta import BivariateBeta
         >>> fit = BivariateBeta.regress(BivariateBeta([4, 2, 1, 3]).rvs(900, 0), range(900))
         >>> (middle,) = fit.distributions([450])
-        >>> print(f"{middle.corr()[0, 1]:.1f}")
-        0.4
+        >>> print(f"{middle.marginal(0).std():.2f}")
+        0.15
         """
         eta = self._predictors(covariates).T
         if gaps := np.flatnonzero(~np.isfinite(eta).all(axis=1)).tolist():

@@ -160,7 +160,10 @@ class Likelihood(Problem):
     @staticmethod
     def _checked(peak: Peak, doubts: Sequence[bool]) -> Peak:
         if any(doubts) and peak.converged:
-            warn("accuracy is not assured: the probability of some boxes did not converge")
+            warn(
+                "accuracy is not assured: the probability of some boxes did not converge, as "
+                "happens if all the rows of a group are 0 or 1, whose coefficient is then infinite"
+            )
         return peak
 
 
