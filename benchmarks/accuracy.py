@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import regression
 import simulation
 from common import ROOT, errors, publish, table
 from peers import PEERS
@@ -65,7 +66,8 @@ def density() -> Iterator[str]:
         "counted, and left out of the largest error."
     )
     yield (
-        "The column mvbeta takes each point alone. In a batch of 20, the points share [one set of "
+        "The column mvbeta takes each point alone. In a batch of 20, those that the series "
+        "leaves share [one set of "
         "nodes](method.md#the-lattice) if the weights allow it. In a batch of 3000 they may get "
         "[tiles](method.md#tiles), which are polynomials that stand in for the log density. The "
         "last three columns integrate the density's formula with Boost's and SciPy's routines."
@@ -90,4 +92,4 @@ def probabilities() -> Iterator[str]:
 
 if __name__ == "__main__":
     sections = [introduction, density, probabilities, simulation.estimators, simulation.test_size]
-    publish("Accuracy", sections)
+    publish("Accuracy", [*sections, regression.coverage])

@@ -1,4 +1,4 @@
-"""The time of `regress`, and how often its intervals hold the truth. It takes a few minutes."""
+"""The time of `regress`, and how often its intervals hold the truth."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -38,8 +38,8 @@ def regressions() -> Iterator[str]:
     yield table(["family", *header], rows)
 
 
-def coverage(samples: int = 1000, count: int = 200) -> str:
-    """A table of the share of 95% intervals that hold the true coefficient."""
+def coverage(samples: int = 1000, count: int = 200) -> Iterator[str]:
+    """For the accuracy page."""
     rng, rows = np.random.default_rng(0), []
     for family in FAMILIES:
         truth = _truth(family, count, rng)
@@ -50,8 +50,11 @@ def coverage(samples: int = 1000, count: int = 200) -> str:
         means, concentrations, dependence = np.split(held, [2 * (1 + COVARIATES), -1])
         shares = means.mean(), concentrations.mean(), dependence[0], held.min()
         rows.append([family.__name__, *(f"{share:.3f}" for share in shares)])
-    return table(["family", "means", "concentrations", "dependence", "the worst coefficient"], rows)
-
-
-if __name__ == "__main__":
-    print(coverage())
+    yield "## Regression"
+    yield (
+        f"The table gives the share of 95% intervals from [`regress`](regression.md) that hold the "
+        f"true coefficient, in {samples:,} samples of {count} rows with {COVARIATES} covariates. "
+        "The samples are the package's own draws. One coefficient's share has a standard error of "
+        f"{np.sqrt(0.05 * 0.95 / samples):.3f}."
+    )
+    yield table(["family", "means", "concentrations", "dependence", "the worst coefficient"], rows)

@@ -165,10 +165,11 @@ class RegressionFit(MaximumFit[D]):
         return self._link.log_density(self._predictors(), nodes)
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
-        """Wald intervals of the coefficients.
+        """Wald intervals of the coefficients, adjusted as those of least squares are.
 
-        That of a concentration's intercept is lowered by ``log(n / (n - p - 1))``, which is about
-        how much fitting p coefficients to each mean of n rows raises its estimate.
+        With n rows and p coefficients in each mean, they take Student's t for n - p degrees of
+        freedom, and a standard error that is larger by ``sqrt(n / (n - p))``. That of a
+        concentration's intercept is lowered by its bias, which is about ``log(n / (n - p - 1))``.
 
         Parameters
         ----------
@@ -189,12 +190,14 @@ class RegressionFit(MaximumFit[D]):
         level = _values.as_level(confidence_level)
         centre = self.params
         count = max(self.nobs, len(self.data))
-        bias = -math.log1p(-(len(self.parts[0]) + 1) / count)
+        freedom = count - len(self.parts[0])
+        bias = math.log(count / (freedom - 1))
         parts = zip(self.parts, self._by_predictor(centre), strict=True)
         for part, own in list(parts)[CONCENTRATIONS]:
             if part[0] == 0:
                 own[0] -= bias
-        reach = scipy.special.ndtri((1 + level) / 2) * self.stderr
+        t = scipy.special.stdtrit(freedom, (1 + level) / 2)
+        reach = t * math.sqrt(count / freedom) * self.stderr
         low, high = centre - reach, centre + reach
         if self.at_boundary:  # the log-likelihood falls along its slope in exp(-|dependence|)
             with np.errstate(divide="ignore"):
