@@ -21,12 +21,12 @@
 #include "numerics/quadrature.h"
 #include "trivariate/polygons.h"
 
-#define TOLERANCE 2e-9   /* relative */
-#define ROUGH 1e-3       /* the tolerance of a first pass */
-#define UNDERFLOW 745.0  /* beyond this, the error that counts is relative to the log density */
-#define LEAST_POWER 0.6  /* the stated range; from 0.5 down, coinciding diagonals diverge */
-#define UNIT 0x1p500     /* the cube's side, so that no length underflows */
-#define WIDEST_BEND 1e-3 /* as a share of an integral's range: wider ones are resolved unaided */
+#define TOLERANCE 2e-9     /* relative */
+#define ROUGH 1e-3         /* the tolerance of a first pass */
+#define UNDERFLOWING 745.0 /* beyond this, the error that counts is relative to the log density */
+#define LEAST_POWER 0.6    /* the stated range; from 0.5 down, coinciding diagonals diverge */
+#define UNIT 0x1p500       /* the cube's side, so that no length underflows */
+#define WIDEST_BEND 1e-3   /* as a share of an integral's range: wider ones are resolved unaided */
 #define MOST_PIECES (16 * (MVB_SIDES - 1)) /* pairs of triangles, times the slices of each */
 
 enum { OUTER, INNER }; /* the integrals along A and along B */
@@ -206,7 +206,7 @@ static mvb_status convolve(convolution *c, const double point[3], double log_fac
     double log_value;
     c->tolerance = ROUGH;
     mvb_status status = over_pieces(c, pieces, count, -INFINITY, &log_value);
-    c->tolerance = fmin(c->goal * fmax(1, fabs(log_value + log_factor) / UNDERFLOW), ROUGH);
+    c->tolerance = fmin(c->goal * fmax(1, fabs(log_value + log_factor) / UNDERFLOWING), ROUGH);
     if (c->tolerance < ROUGH || status) /* what failed may be too light to count */
         status = over_pieces(c, pieces, count, log_value - 1, &log_value);
     *out = log_value + log_factor;
