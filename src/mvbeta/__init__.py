@@ -22,6 +22,8 @@ from mvbeta._dirichlet._row_weights import bivariate_alpha
 from mvbeta._errors import AccuracyWarning
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import GoodnessOfFit, MomentFit
+from mvbeta._heaps._distribution import Heaped
+from mvbeta._heaps._result import HeapedFit
 from mvbeta._numerics._running._simd import SimdInfo, simd_info
 from mvbeta._pooling._count_fit import CountFit, Pooled
 from mvbeta._regression._result import LikelihoodRatio, RegressionFit
@@ -36,7 +38,7 @@ __all__ += ["bivariate_alpha", "bivariate_rvs", "multivariate_rvs"]
 # What methods return, for annotations.
 __all__ += ["BivariateConditional", "Conditional", "Distribution", "Posterior", "Predictive"]
 __all__ += ["Comparison", "CountFit", "LikelihoodFit", "LikelihoodRatio", "MomentFit"]
-__all__ += ["RegressionFit"]
+__all__ += ["Heaped", "HeapedFit", "RegressionFit"]
 __all__ += ["Estimate", "GoodnessOfFit", "Interval", "Pooled", "SimdInfo"]
 
 # Pickles name only this module and the other public ones, so that private modules can move.

@@ -19,6 +19,7 @@ from mvbeta._errors import collecting_warnings, warn
 from mvbeta._fitting import _misfits, _summaries
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._procedure import Attempt, fit_each
+from mvbeta._heaps._procedure import with_heaps
 from mvbeta._numerics import counted
 from mvbeta._pooling._count_fit import CountFit
 from mvbeta._storage import Stored
@@ -211,6 +212,8 @@ def compare(
     resolution: ArrayLike | None = None,
     nan_policy: NanPolicy = "raise",
     families: Iterable[Family] | None = None,
+    *,
+    heaps: bool = False,
 ) -> Comparison:
     """Fit every family by maximum likelihood, and print them ranked by AIC.
 
@@ -230,6 +233,8 @@ def compare(
         What to do about rows with gaps.
     families : sequence of classes or names, optional
         Those to fit, if not all.
+    heaps : bool
+        Whether exact zeros and ones get probabilities of their own, as in `fit`.
 
     Returns
     -------
@@ -262,7 +267,7 @@ def compare(
             lack = "density" if family is others.Mardia else f"likelihood for {dim} columns"
             notes[family.__name__] = f"it has no {lack}"
     chosen = [family for family in chosen if family._can_fit(dim)]
-    fitters = [family._fitter() for family in chosen]
+    fitters, sample = with_heaps(heaps, [family._fitter() for family in chosen], sample)
     attempts = fit_each(fitters, sample, resolution)
     return _ranked({f.name: attempt for f, attempt in zip(fitters, attempts, strict=True)}, notes)
 

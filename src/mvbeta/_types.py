@@ -67,6 +67,14 @@ class Interval(NamedTuple):
     high: Values
 
 
+class Heaps(NamedTuple):
+    """The exact zeros and ones of a pair, as plots see them."""
+
+    shares: Array  # x is at 0, inside and at 1 down the rows, and y along them
+    inside: Any  # the other rows, with the `rvs`, `logpdf` and `_traits` of a `Drawable`
+    marginal_density: Callable[[int, Array], Array]  # between the ends
+
+
 class Traits(NamedTuple):
     """What fits and plots need to know beyond a distribution's public methods."""
 
@@ -78,6 +86,7 @@ class Traits(NamedTuple):
     has_density: bool
     ridges: list[tuple[int, int]]  # where the density is infinite: y at x = 0 and at x = 1
     plot_detail: int  # mesh lines, as many as the density's cost allows
+    heaps: Heaps | None = None
 
 
 class Fitted(Protocol):

@@ -14,6 +14,8 @@ def objects():
     d, marginals = BivariateBeta([4.7, 3.5, 2.1, 3.7]), [(2, 3), (5, 1.5)]
     many = MultivariateBeta({"110": 2, "011": 1, "000": 0.5, "101": 1})
     data = d.rvs(12, 0).round(3)
+    ends = d.rvs(40, 0).round(2)
+    ends[:8, 0], ends[6:10, 1] = 0, 1
     fit = BivariateBeta.fit(data, weights=range(1, 13), resolution=0.001)
     return [
         *(d, many, MultivariateBeta(range(1, 9)), d.conditional(0, [0.2, 0.3])),
@@ -43,6 +45,8 @@ def objects():
         named.conditional("q", 0.4),
         BivariateBeta.from_correlation({"p": 0.3, "q": 0.4}, 0.2, 9).tabulated(),
         families.Plackett.regress(data, {"g": ["u", "v"] * 6}, resolution=0.001),
+        (heaped := families.Plackett.fit({"p": ends[:, 0], "q": ends[:, 1]}, heaps=True)),
+        heaped.dist,
         families.FGM.fit([*d.rvs(30, 0), (1, 0.5)]),  # it warns of an assumption
     ]
 

@@ -22,6 +22,7 @@ class Sample:
     epsilon: float  # the spacing at 1 of the coarsest numbers in which they came
     omitted: int  # rows with gaps
     places: Indices | None = None  # of its rows among those given, if some were omitted
+    has_heaps: bool = False  # whether it has zeros or ones that get probabilities of their own
 
     @cached_property
     def used(self) -> Array:

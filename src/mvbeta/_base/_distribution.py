@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self, SupportsIndex, overload
+from typing import Any, ClassVar, Literal, Self, SupportsIndex, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,8 @@ from mvbeta._conditionals._public import BivariateConditional, Conditional
 from mvbeta._fitting import _procedure
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._rows import Rows
+from mvbeta._heaps._procedure import with_heaps
+from mvbeta._heaps._result import HeapedFit
 from mvbeta._numerics import Beta, Optimum, Quantiles, Share, rows_a_piece, run_pieces
 from mvbeta._pooling import _count_fit
 from mvbeta._pooling._count_fit import CountFit
@@ -41,6 +43,14 @@ from mvbeta._types import (
     Values,
 )
 from mvbeta._variate import Continuous
+
+
+class FitOptions(TypedDict, total=False):
+    """The keywords of `fit`, for its overloads."""
+
+    weights: ArrayLike | None
+    resolution: ArrayLike | None
+    nan_policy: NanPolicy
 
 
 class Distribution(Continuous):
@@ -482,6 +492,31 @@ class Distribution(Continuous):
             self, data, ax, _layers.Style(masses, color, label), self._names
         )
 
+    @overload
+    @classmethod
+    def fit(
+        cls,
+        data: Data,
+        method: str | ArrayLike = "mle",
+        *,
+        heaps: Literal[False] = False,
+        **_: Unpack[FitOptions],
+    ) -> LikelihoodFit[Self]: ...
+    @overload
+    @classmethod
+    def fit(
+        cls,
+        data: Data,
+        method: str | ArrayLike = "mle",
+        *,
+        heaps: Literal[True],
+        **_: Unpack[FitOptions],
+    ) -> HeapedFit: ...
+    @overload
+    @classmethod
+    def fit(
+        cls, data: Data, method: str | ArrayLike = "mle", *, heaps: bool, **_: Unpack[FitOptions]
+    ) -> LikelihoodFit[Any]: ...
     @classmethod
     def fit(
         cls,
@@ -491,7 +526,8 @@ class Distribution(Continuous):
         weights: ArrayLike | None = None,
         resolution: ArrayLike | None = None,
         nan_policy: NanPolicy = "raise",
-    ) -> LikelihoodFit[Self]:
+        heaps: bool = False,
+    ) -> LikelihoodFit[Any]:
         """Fit rows of proportions by maximum likelihood.
 
         Parameters
@@ -508,10 +544,12 @@ class Distribution(Continuous):
             takes a guess. 0 asks for the exact likelihood.
         nan_policy : {"raise", "omit"}
             What to do about rows with gaps.
+        heaps : bool
+            Whether exact zeros and ones get probabilities of their own, for two columns.
 
         Returns
         -------
-        LikelihoodFit
+        LikelihoodFit or HeapedFit
             It has `dist` and `converged`; print it for a summary.
 
         Examples
@@ -522,7 +560,15 @@ class Distribution(Continuous):
         """
         sample, chosen = _samples.for_fit(data, method, cls._fixed_dim, weights, nan_policy)
         _values.as_method(chosen or "mle", ("mle",), cls.__name__)
-        return _procedure.fit(cls._fitter(), sample, resolution)
+        return cls._fit_sample(sample, resolution, heaps)
+
+    @classmethod
+    def _fit_sample(
+        cls, sample: _samples.Sample, resolution: ArrayLike | None, heaps: bool
+    ) -> LikelihoodFit[Any]:
+        (fitter,), sample = with_heaps(heaps, [cls._fitter()], sample)
+        fit: LikelihoodFit[Any] = _procedure.fit(fitter, sample, resolution)
+        return fit
 
     @classmethod
     def fit_counts(cls, successes: ArrayLike, trials: ArrayLike) -> CountFit[Self]:

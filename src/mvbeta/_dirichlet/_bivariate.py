@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from mvbeta import _core
 from mvbeta._arguments import _cells, _moments, _resources, _values
+from mvbeta._base._distribution import FitOptions
 from mvbeta._base._pair import Pair
 from mvbeta._base._regressing import Regressing
 from mvbeta._conditionals._public import BivariateConditional
@@ -24,7 +25,7 @@ from mvbeta._dirichlet import _density, _mode
 from mvbeta._dirichlet._conditional import PairGivenOne
 from mvbeta._dirichlet._fits import _by_likelihood
 from mvbeta._dirichlet._fits._link import TableLink
-from mvbeta._dirichlet._multivariate import AnyFit, FitOptions, MultivariateBeta
+from mvbeta._dirichlet._multivariate import AnyFit, MultivariateBeta
 from mvbeta._dirichlet._priors import _integrals
 from mvbeta._dirichlet._priors._posterior import Posterior
 from mvbeta._dirichlet._priors._predictive import Predictive
@@ -33,6 +34,7 @@ from mvbeta._fitting._likelihood import Likelihood
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
 from mvbeta._fitting._rows import Rows
+from mvbeta._heaps._result import HeapedFit
 from mvbeta._numerics import Optimum
 from mvbeta._types import (
     Array,
@@ -270,7 +272,22 @@ class BivariateBeta(MultivariateBeta, Pair, Regressing):
         @overload  # type: ignore[override, no-overload-impl]
         @classmethod
         def fit(
-            cls, data: Data, method: Literal["mle"] | None = None, **_: Unpack[FitOptions]
+            cls,
+            data: Data,
+            method: Literal["mle"] | Column | list[float] | None = None,
+            *,
+            heaps: Literal[True],
+            **_: Unpack[FitOptions],
+        ) -> HeapedFit: ...
+        @overload
+        @classmethod
+        def fit(
+            cls,
+            data: Data,
+            method: Literal["mle"] | None = None,
+            *,
+            heaps: bool = False,
+            **_: Unpack[FitOptions],
         ) -> LikelihoodFit[Self]: ...
         @overload
         @classmethod

@@ -3,36 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar, Literal, Self, SupportsIndex, TypedDict, Unpack, overload
+from typing import Any, ClassVar, Literal, Self, SupportsIndex, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mvbeta._arguments import _cells, _counts, _labels, _moments, _samples, _values
+from mvbeta._base._distribution import FitOptions
 from mvbeta._conditionals._public import Conditional
 from mvbeta._dirichlet import _simultaneous
 from mvbeta._dirichlet._cell_sums import CellSums
 from mvbeta._dirichlet._correlations import _matching
 from mvbeta._dirichlet._fits import _by_moments, _of_three, _to_counts
 from mvbeta._errors import warn
-from mvbeta._fitting import _misfits, _procedure
+from mvbeta._fitting import _misfits
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._results import MomentFit
 from mvbeta._fitting._rows import Rows
+from mvbeta._heaps._result import HeapedFit
 from mvbeta._numerics import DIFFERENCE, EXCESS, Optimum
 from mvbeta._types import Array, Bits, Component, D, Data, Interval, NanPolicy, Seed, Weights
 
 AnyFit = LikelihoodFit[D] | MomentFit[D]
 
 _FEWEST_DRAWS = 100  # from which `simultaneous_intervals` will find a tail
-
-
-class FitOptions(TypedDict, total=False):
-    """The keywords of `fit`, for its overloads."""
-
-    weights: ArrayLike | None
-    resolution: ArrayLike | None
-    nan_policy: NanPolicy
 
 
 class MultivariateBeta(CellSums):
@@ -313,11 +307,26 @@ class MultivariateBeta(CellSums):
 
     @overload  # type: ignore[override]
     @classmethod
+    def fit(
+        cls,
+        data: Data,
+        method: str | ArrayLike | None = None,
+        *,
+        heaps: Literal[True],
+        **_: Unpack[FitOptions],
+    ) -> HeapedFit: ...
+    @overload
+    @classmethod
     def fit(cls, data: Data, method: Literal["mm"], **_: Unpack[FitOptions]) -> MomentFit[Self]: ...
     @overload
     @classmethod
     def fit(
-        cls, data: Data, method: str | ArrayLike | None = None, **_: Unpack[FitOptions]
+        cls,
+        data: Data,
+        method: str | ArrayLike | None = None,
+        *,
+        heaps: bool = False,
+        **_: Unpack[FitOptions],
     ) -> AnyFit[Self]: ...
     @classmethod
     def fit(
@@ -328,7 +337,8 @@ class MultivariateBeta(CellSums):
         weights: ArrayLike | None = None,
         resolution: ArrayLike | None = None,
         nan_policy: NanPolicy = "raise",
-    ) -> LikelihoodFit[Self] | MomentFit[Self]:
+        heaps: bool = False,
+    ) -> LikelihoodFit[Any] | MomentFit[Self]:
         """Fit rows of proportions.
 
         Parameters
@@ -345,11 +355,13 @@ class MultivariateBeta(CellSums):
             takes a guess. 0 asks for the exact likelihood.
         nan_policy : {"raise", "omit"}
             What to do about rows with gaps.
+        heaps : bool
+            Whether exact zeros and ones get probabilities of their own, for two columns.
 
         Returns
         -------
-        LikelihoodFit or MomentFit
-            Either has `dist` and `converged`; print it for a summary.
+        LikelihoodFit, HeapedFit or MomentFit
+            Each has `dist` and `converged`; print it for a summary.
 
         Examples
         --------
@@ -362,8 +374,10 @@ class MultivariateBeta(CellSums):
         family = cls._class_for(dim)
         allowed = family._fit_methods(dim)
         chosen = _values.as_method(allowed[0] if method is None else method, allowed, f"k = {dim}")
-        if chosen == "mle":
-            return _procedure.fit(family._fitter(), sample, resolution)
+        if heaps and chosen == "mm" and dim == 2:
+            raise ValueError("heaps=True belongs to method='mle'; the moment fit has no heaps")
+        if heaps or chosen == "mle":
+            return family._fit_sample(sample, resolution, heaps)
         if resolution is not None:
             raise ValueError("resolution belongs to method='mle'; the moment fit needs none")
         mean, cov = _samples.sample_moments(sample.values, sample.weights)

@@ -119,12 +119,13 @@ class MaximumFit(Fit[D]):
     def _criteria(self) -> str:
         return f"log-likelihood {self.loglik:.5f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
 
-    def _estimates(self, kind: str) -> list[str]:
+    def _estimates(self, kind: str, most_rows: int = _summaries.MOST_ROWS) -> list[str]:
         """The parts of a summary that give the estimates. `kind` describes the likelihood."""
         low, high = self.confidence_interval(0.95)
         header = "parameter", "estimate", "std. error", "95% from", "to"
         rows = list(zip(self.names, self.params, self.stderr, low, high, strict=True))
-        parts = [_summaries.table(header, rows), f"{self._criteria}\n{_summaries.paragraph(kind)}"]
+        table = _summaries.table(header, rows, most_rows=most_rows)
+        parts = [table, f"{self._criteria}\n{_summaries.paragraph(kind)}"]
         for name in self.at_boundary:
             value = self._traits.parameters[name] or "zero"
             parts.append(

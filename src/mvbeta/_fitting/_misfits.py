@@ -75,6 +75,8 @@ def heaps(fit: RowFit) -> list[str]:
     """Sentences on rows at exactly 0 or 1 that far outnumber what the fit expects there."""
     if fit.data is None or not ((fit.data == 0) | (fit.data == 1)).any():
         return []
+    if fit._traits.heaps is not None:  # it expects as many as there are
+        return []
     sample = _sample_of(fit)
     rows, weights = sample.used, sample.used_weights
     steps = fit.resolution
@@ -86,8 +88,8 @@ def heaps(fit: RowFit) -> list[str]:
             count = weights[rows[:, i] == end].sum()
             found.append(
                 f"{names[i]} has a heap at {end}: {count:.12g} of {weights.sum():.12g} "
-                f"values are exactly {end}. No continuous distribution describes that, so consider "
-                "fitting the other rows and this share apart"
+                f"values are exactly {end}. No continuous distribution describes that; for two "
+                "columns without covariates, fit and compare take heaps=True"
             )
     return found
 

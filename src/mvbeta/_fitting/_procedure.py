@@ -168,7 +168,9 @@ def _by_inference(fitters: Sequence[Method[Any]], sample: Sample) -> list[Attemp
     boxed = cache(lambda fitter: _attempt(fitter, sample, rounding))
     for doubt in rounding.doubts:
         warn(doubt)
-    if not _rounding.obstacle(sample, lines):
+    # Rounded rows with heaps keep their boxes, so that their AIC compares with one without heaps.
+    keeps_boxes = sample.has_heaps and rounding.is_coarser_than(FINEST)
+    if not (keeps_boxes or _rounding.obstacle(sample, lines)):
         attempts = _exact_if_as_good(fitters, sample, rounding, boxed)
         if attempts is not None:
             warn_of_last_doubles(sample)

@@ -124,7 +124,7 @@ class _Reader:
         """A stray or clipped value says only that it is beyond the column's nearest other one."""
         gaps = abs(self.centres[:, i] - end)
         there = gaps == 0
-        if not there.any():
+        if not there.any() or (self.sample.has_heaps and limit is None):
             return
         count, step = self.repeats[there].sum(), self.widths[there, i][0]
         neighbour = np.where(there, np.inf, gaps).argmin()

@@ -108,11 +108,16 @@ class Fit(Stored, Generic[D]):
     def _spelled(self, show: Callable[[Any], str]) -> str:
         return f"<{type(self).__name__}: {self.dist}, converged={self.converged}>"
 
+    @property
+    def _family(self) -> str:
+        """What a summary calls the model."""
+        return type(self.dist).__name__
+
     def _printed(self, method: str, *parts: str) -> str:
         """A whole summary. The first line of `method` completes its heading."""
         doubt = "" if self.converged else " (NOT converged)"
         first, gap, rest = method.partition("\n")
-        heading = f"{type(self.dist).__name__} fitted {first}{doubt}{gap}{rest}"
+        heading = f"{self._family} fitted {first}{doubt}{gap}{rest}"
         clash = _summaries.name_clash(self._traits.parameters, self.columns)
         return "\n\n".join([heading, *parts, *clash])
 

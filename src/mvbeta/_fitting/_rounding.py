@@ -34,6 +34,10 @@ class Rounding(NamedTuple):
         """All that a fit to these rows rests on."""
         return self.guesses + self.doubts
 
+    def is_coarser_than(self, step: float) -> bool:
+        """Whether any box is wider than this."""
+        return self.widths is not None and bool(self.widths.max() > step)
+
 
 def as_steps(resolution: ArrayLike, sample: Sample) -> Array:
     """The step that the user gives for each column, which is 0 for an exact one."""
@@ -99,9 +103,12 @@ def ties_in(rows: Array, lines: Collection[int], epsilon: float) -> Iterator[Tie
 
 def obstacle(sample: Sample, lines: Collection[int]) -> str | None:
     """What makes an exact likelihood zero or unbounded, if the density is singular on `lines`."""
-    at_ends = ((sample.used == 0) | (sample.used == 1)).sum(axis=0)
+    rows = sample.used
+    if sample.has_heaps:
+        rows = rows[((rows > 0) & (rows < 1)).all(axis=1)]
+    at_ends = ((rows == 0) | (rows == 1)).sum(axis=0)
     if at_ends.any():
         i = int(at_ends.argmax())
         return f"{sample.column(i)} has {amount(at_ends[i], 'value')} of exactly 0 or 1"
-    ties = next(ties_in(sample.used, lines, sample.epsilon), None)
+    ties = next(ties_in(rows, lines, sample.epsilon), None)
     return None if ties is None else ties.described(sample, ties.rows.sum())

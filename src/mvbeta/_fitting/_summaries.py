@@ -9,7 +9,7 @@ import numpy as np
 from mvbeta._types import Array, Model, Names, component_names
 
 WIDTH, _GAP = 88, 3  # in characters: of a summary, and between the columns of a table
-_MOST_ROWS = 16  # the weights of four variables; `to_frame` has the rest
+MOST_ROWS = 16  # the weights of four variables; `to_frame` has the rest
 _LAST_PLACES, _MOST_DIGITS = 30, 10  # an interval is printed about so many last places wide
 
 
@@ -28,7 +28,7 @@ def table(
     header: Sequence[str],
     rows: Sequence[Sequence[str | float]],
     digits: int = 5,
-    most_rows: int = _MOST_ROWS,
+    most_rows: int = MOST_ROWS,
 ) -> str:
     """Names on the left and numbers on the right; long tables are cut short."""
     cells = [list(header)] + [[_cell(item, digits) for item in row] for row in rows[:most_rows]]

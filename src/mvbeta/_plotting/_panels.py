@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from mvbeta._plotting._contours import draw_mass
+from mvbeta._plotting._heaps import HEAP_COLOUR, draw_heaps, draw_stems
 from mvbeta._plotting._layers import DATA_COLOUR, Drawn, Style
 from mvbeta._plotting._matplotlib import Artist
 from mvbeta._plotting._text import add_legend
@@ -17,11 +18,17 @@ _CURVE_POINTS = 400
 _WEAK_CORRELATION = 0.3  # below it, the mass leaves no diagonal's corners free
 
 
+def _atoms(dist: Drawable, i: int) -> Array:
+    """The probabilities that component `i` is exactly 0 and exactly 1."""
+    return np.zeros(2) if dist._traits().heaps is None else dist.marginal(i).pmf([0, 1])
+
+
 def _span(dist: Drawable, i: int, data: Array | None) -> tuple[float, float]:
     """The limits of an axis that shows component `i`: nearly all its mass, and all its data."""
     values = dist.marginal(i).ppf([_UNSEEN_TAIL, 1 - _UNSEEN_TAIL])
     if data is not None:
         values = np.append(values, data[:, i])
+    values = np.append(values, np.flatnonzero(_atoms(dist, i)))
     room = _MARGIN * np.ptp(values) + 1e-12  # the limits must differ
     low = max(values.min() - room, 0)
     high = min(values.max() + room, 1)
@@ -32,7 +39,18 @@ def draw_pair(dist: Drawable, data: Array | None, ax: Axes, style: Style) -> Dra
     """Add a layer of contours and data, and return the record of all that the axes holds."""
     drawn = Drawn.on(ax)
     old_xlim, old_ylim = ax.get_xlim(), ax.get_ylim()
-    entries = draw_mass(dist, ax, drawn, style)
+    heaps = dist._traits().heaps
+    if heaps is None:
+        entries = draw_mass(dist, ax, drawn, style)
+    elif drawn.layers:
+        named = style._replace(label=style.label or "with heaps")
+        entries = draw_mass(heaps.inside, ax, drawn, named)
+        draw_heaps(heaps.shares, ax, drawn.colour(style), labelled=False)
+    else:
+        entries = draw_mass(heaps.inside, ax, drawn, style)
+        for entry in entries:
+            entry.set_label(entry.get_label().replace("of the mass", "of the inside"))
+        entries += draw_heaps(heaps.shares, ax, HEAP_COLOUR, labelled=True)
     if data is not None and drawn.is_new(data):
         if drawn.data:
             points = _draw_rows(data, ax, drawn.colour(style), f"{style.label or 'more'} data")
@@ -79,22 +97,28 @@ def draw_marginal(
         old_span, old_heights = ax.get_ylim(), ax.get_xlim()
     span = drawn.widened(_span(dist, i, data), old_span)
     grid = np.linspace(*span, _CURVE_POINTS + 2)[1:-1]
-    density = dist.marginal(i).pdf(grid)
+    heaps, atoms = dist._traits().heaps, _atoms(dist, i)
+    density = dist.marginal(i).pdf(grid) if heaps is None else heaps.marginal_density(i, grid)
     # A density that is infinite at an end would otherwise flatten everything else.
     top = 1.15 * min(density.max(), 2 * np.quantile(density, 0.97))
     if data is not None and len(data) and not drawn.data:
+        bins = int(np.clip(1.5 * np.sqrt(len(data)), 8, 40))
+        weights = np.ones(len(data)) if style.weights is None else style.weights
+        areas = weights / weights.sum()
+        areas[np.isin(data[:, i], np.flatnonzero(atoms))] = 0  # a heap has a stem instead
         bars, _, _ = ax.hist(
             data[:, i],
-            bins=int(np.clip(1.5 * np.sqrt(len(data)), 8, 40)),
+            bins=bins,
             range=span,
-            density=True,
-            weights=style.weights,
+            weights=areas * bins / (span[1] - span[0]),
             color="0.82",
             orientation=orientation,
         )
         top = max(top, 1.05 * np.max(bars))
         drawn.data.append(data)
     heights = drawn.widened((0, top), old_heights)
+    if not drawn.layers:
+        draw_stems(atoms, top, ax, upright)
     if upright:
         ax.plot(grid, density, color=drawn.colour(style))
         ax.set(xlim=span, ylim=heights)

@@ -1,0 +1,1 @@
+"""Exact zeros and ones with probabilities of their own, around any family of pairs."""
