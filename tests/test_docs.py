@@ -72,6 +72,7 @@ def test_the_citation_has_the_version():
     assert f"\nversion: {mvbeta.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
+@pytest.mark.filterwarnings("ignore:.*(calworks|lunch)")
 @pytest.mark.filterwarnings("ignore:column 'illiteracy.*mixes precisions")
 @pytest.mark.parametrize(
     ("name", "words", "pictures"),
@@ -83,10 +84,11 @@ def test_the_citation_has_the_version():
         ("screening", "net cures in 1,000: 9.", 1),
         ("telomerase", "log-likelihood -51.12739", 2),
         ("countries", "gaps: 47", 1),
+        ("analyses", "homework = 1", 2),
     ],
 )
 def test_examples(name, words, pictures, tmp_path, monkeypatch, capsys):
-    if name in ("countries", "telomerase"):
+    if name in ("analyses", "countries", "telomerase"):
         pytest.importorskip("pandas")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / f"examples/{name}.py"))

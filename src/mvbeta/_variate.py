@@ -93,7 +93,8 @@ class Variate(Stored, Generic[Draws]):
         Returns
         -------
         ndarray of shape ``(*size, k)``, or pandas.DataFrame
-            Proportions are strictly inside (0, 1). The conditional of a pair has no last axis.
+            Proportions are strictly inside (0, 1), except in the heaps of a `Heaped`. The
+            conditional of a pair has no last axis.
 
         Examples
         --------
