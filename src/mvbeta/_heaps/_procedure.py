@@ -105,7 +105,7 @@ def _require_rows_inside(sample: Sample, rows: Array) -> None:
 def _along(edge: Pattern, places: Indices, scaled: Rounding, weights: Array) -> Rows:
     """The values along an edge, as rows of one column."""
     chosen = edge.among(places)
-    cells = np.ix_(np.flatnonzero(chosen), [edge.free])
+    cells = chosen, slice(edge.free, edge.free + 1)
     widths = None if scaled.widths is None else scaled.widths[cells]
     return Rows.weighted(scaled.centres[cells], widths, weights[chosen]).distinct()
 

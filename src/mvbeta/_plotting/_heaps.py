@@ -12,6 +12,7 @@ HEAP_COLOUR = "#c2410c"
 _PLACES = 0.0, 0.5, 1.0  # of the rows and columns of a table of shares; a half stands for inside
 _THINNEST, _THICKEST = 2.5, 16.0  # in points: for a share near 0, and for all the rows
 _LABEL_GAP = 11  # in points, from a heap towards the inside
+_STEM_GAP = 5  # in points, from its head to its label
 _STEM = 0.55  # of the panel's height
 
 
@@ -62,13 +63,14 @@ def draw_stems(atoms: Array, top: float, ax: Axes, upright: bool) -> None:
         if not upright:
             stem = stem[:, ::-1]
         ax.plot(*stem.T, color=HEAP_COLOUR, marker="o", markevery=[1], clip_on=False)
+        on_the_left = upright and end == 0  # a label stays clear of the density
         ax.annotate(
             _percent(share),
             tuple(stem[1]),
-            xytext=(0, 5) if upright else (5, 0),
+            xytext=(-_STEM_GAP if on_the_left else _STEM_GAP, 0),
             textcoords="offset points",
-            ha="center" if upright else "left",
-            va="bottom" if upright else "center",
+            ha="right" if on_the_left else "left",
+            va="center",
             color=HEAP_COLOUR,
             fontsize="small",
         )
