@@ -136,6 +136,27 @@ mvb_marginals *mvb_marginals_new(size_t dim, const double *shapes, int tabulated
 mvb_status mvb_quantiles(const mvb_marginals *marginals, size_t n, mvb_scale scale, double *rows);
 void mvb_marginals_free(mvb_marginals *marginals);
 
+/* numerics/pieces.c */
+
+#define MVB_PIECE_TERMS 10  /* of a piece's polynomial, unless all the pieces are constants */
+#define MVB_GUIDE_CELLS 256 /* in each unit of the line; cell c starts at c over this */
+
+typedef struct {
+    size_t count, terms;        /* `terms` is 1 or MVB_PIECE_TERMS */
+    const double *edges;        /* count + 1 of them, rising */
+    const double *coefficients; /* by piece, of a polynomial on -1/2 to 1/2; NaN if it has none */
+    /* For each cell from that of the first edge to the one after that of the last, the piece that
+     * is nearest to its start. */
+    const ptrdiff_t *guide;
+    ptrdiff_t first_cell;
+    double least, greatest; /* the values are kept between these */
+} mvb_pieces;
+
+/* Replaces n points by the function's values. A point beyond the edges, or in a piece without a
+ * polynomial, stays as it is. Their places go in `missed`, and their number is returned. */
+size_t mvb_replace_by_pieces(const mvb_pieces *pieces, size_t n, ptrdiff_t stride, double *column,
+                             ptrdiff_t *missed);
+
 /* random/normals.c */
 
 #define MVB_NORMAL_BLOCK 128 /* rows that come from one stream */

@@ -17,6 +17,8 @@ LOG_ODDS: int
 PROPORTIONS: int
 INSIDE: int
 NORMAL_BLOCK: int
+PIECE_TERMS: int
+GUIDE_CELLS: int
 GAUSSIAN: int
 PLACKETT: int
 FGM: int
@@ -75,6 +77,16 @@ def draw_pairs(
 ) -> int: ...
 def draw_rows(
     places: NDArray[np.intp], weights: Array, key: Array, stream: int, out: Array
+) -> int: ...
+def replace_by_pieces(
+    edges: Array,
+    coefficients: Array,
+    guide: NDArray[np.intp],
+    first_cell: int,
+    least: float,
+    greatest: float,
+    points: Array,
+    missed: NDArray[np.intp],
 ) -> int: ...
 def normal_rows(factor: Array, key: Array, first: int, out: Array) -> int: ...
 def beta_tails(a: float, b: float, logit: Array, tail: Array, kernel: Array) -> int: ...

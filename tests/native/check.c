@@ -367,6 +367,18 @@ static void check_copulas(void) {
     expect("normal rows, standard errors", fabs(product - 0.6 * ROWS) / sqrt(1.36 * ROWS), 4);
     printf("  %-34s %.17g\n", "sum of their products", product);
 
+    /* Three pieces in the two cells beside 0: s^2, none, and 2 + s up to a bound of 2.25. */
+    const double cell = 1.0 / MVB_GUIDE_CELLS, edges[] = {-cell, -cell / 2, 0, cell};
+    const double terms[3][MVB_PIECE_TERMS] = {{0, 0, 1}, {NAN}, {2, 1}};
+    mvb_pieces pieces = {3,   MVB_PIECE_TERMS, edges, terms[0], (ptrdiff_t[]){0, 2, 2, 2}, -1, 0,
+                         2.25};
+    double points[] = {-cell, -cell / 4, 0, cell, 1, NAN};
+    ptrdiff_t missed[6];
+    size_t misses = mvb_replace_by_pieces(&pieces, 6, 1, points, missed);
+    failures += misses != 3 || missed[0] != 1 || points[1] != -cell / 4;
+    expect("pieces", fabs(points[0] - 0.25) + fabs(points[2] - 1.5) + fabs(points[3] - 2.25),
+           1e-15);
+
     /* With these shapes the cdf is 1 - E (1 + L)^-3, where L is uniform on (1/2, 1) at this point.
      */
     failures += mvb_arnold_ng_given((double[]){1, 1, 1, 0, 1}, (double[]){0.5, 0.5, 0.5, 0.5},

@@ -126,6 +126,18 @@ cdef extern from "mvbeta.h" nogil:
     void mvb_marginals_free(mvb_marginals *)
     int mvb_normal_rows(size_t, const double *, const uint64_t *, size_t, size_t, double *)
 
+    enum:
+        MVB_PIECE_TERMS
+        MVB_GUIDE_CELLS
+    ctypedef struct mvb_pieces:
+        size_t count, terms
+        const double *edges
+        const double *coefficients
+        const ptrdiff_t *guide
+        ptrdiff_t first_cell
+        double least, greatest
+    size_t mvb_replace_by_pieces(const mvb_pieces *, size_t, ptrdiff_t, double *, ptrdiff_t *)
+
     void mvb_correlation_range(const double *, double *)
     void mvb_table_from_correlation(const double *, double, double *)
     int mvb_fit_moments(const double *, double *, double *)

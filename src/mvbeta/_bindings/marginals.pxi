@@ -1,9 +1,11 @@
-# What the copulas need: beta quantiles and tails, and correlated normal scores.
+# What the copulas need: beta quantiles and tails, other quantiles by table, and normal scores.
 
 LOG_ODDS = MVB_LOG_ODDS
 PROPORTIONS = MVB_PROPORTIONS
 INSIDE = MVB_INSIDE
 NORMAL_BLOCK = MVB_NORMAL_BLOCK
+PIECE_TERMS = MVB_PIECE_TERMS
+GUIDE_CELLS = MVB_GUIDE_CELLS
 QUANTILE_SHAPES = MVB_QUANTILE_MIN_SHAPE, MVB_QUANTILE_MAX_SHAPE
 
 
@@ -27,6 +29,21 @@ cdef class Marginals:
         with nogil:
             status = mvb_quantiles(self.marginals, rows.shape[0], <mvb_scale>scale, &rows[0, 0])
         return status
+
+
+def replace_by_pieces(const double[::1] edges, const double[:, ::1] coefficients,
+                      const Py_ssize_t[::1] guide, Py_ssize_t first_cell, double least,
+                      double greatest, double[:] points, Py_ssize_t[::1] missed):
+    """Replace points as `mvb_replace_by_pieces` does, and return the number that it missed."""
+    cdef mvb_pieces pieces = mvb_pieces(
+        coefficients.shape[0], coefficients.shape[1], &edges[0], &coefficients[0, 0],
+        <const ptrdiff_t *>&guide[0], first_cell, least, greatest)
+    cdef ptrdiff_t stride = points.strides[0] // <ptrdiff_t>sizeof(double)
+    cdef size_t misses
+    with nogil:
+        misses = mvb_replace_by_pieces(&pieces, points.shape[0], stride, &points[0],
+                                       <ptrdiff_t *>&missed[0])
+    return misses
 
 
 def normal_rows(const double[:, ::1] factor, const double[::1] key, size_t first,
