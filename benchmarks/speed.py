@@ -7,6 +7,7 @@ import speed_batches
 import speed_copula
 import speed_density
 import speed_gradient
+import speed_inputs
 import speed_methods
 import speed_new_weights
 import speed_sampler
@@ -40,6 +41,7 @@ if __name__ == "__main__":
             speed_sampler.microsimulation,
             speed_copula.draws,
             speed_copula.set_up,
+            speed_inputs.draws,
             speed_methods.probabilities,
             speed_methods.fits,
             regression.regressions,

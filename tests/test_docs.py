@@ -82,13 +82,14 @@ def test_the_citation_has_the_version():
         ("paper", "[4.60153 3.63902 2.07216 4.04846]", 1),
         ("bcg", "to 13 studies\n", 1),
         ("screening", "net cures in 1,000: 9.", 1),
+        ("cost_effectiveness", "net benefit 369,", 1),
         ("telomerase", "log-likelihood -51.12739", 2),
         ("countries", "gaps: 47", 1),
         ("analyses", "homework = 1", 2),
     ],
 )
 def test_examples(name, words, pictures, tmp_path, monkeypatch, capsys):
-    if name in ("analyses", "countries", "telomerase"):
+    if name in ("analyses", "cost_effectiveness", "countries", "telomerase"):
         pytest.importorskip("pandas")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / f"examples/{name}.py"))

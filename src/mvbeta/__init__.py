@@ -27,12 +27,13 @@ from mvbeta._heaps._result import HeapedFit
 from mvbeta._numerics._running._simd import SimdInfo, simd_info
 from mvbeta._pooling._count_fit import CountFit, Pooled
 from mvbeta._regression._result import LikelihoodRatio, RegressionFit
+from mvbeta._simulation._inputs import Inputs
 from mvbeta._storage import restore as restore
 from mvbeta._types import Interval
 
 __version__ = "0.3.0"
 __all__ = ["AccuracyWarning", "BivariateBeta", "MultivariateBeta", "compare", "families"]
-__all__ += ["beta_from", "bivariate_logpdf_grad", "compare_counts"]
+__all__ += ["Inputs", "beta_from", "bivariate_logpdf_grad", "compare_counts"]
 __all__ += ["bivariate_cdf", "bivariate_logpdf", "bivariate_pdf", "cell_counts", "simd_info"]
 __all__ += ["bivariate_alpha", "bivariate_rvs", "multivariate_rvs"]
 # What methods return, for annotations.

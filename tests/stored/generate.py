@@ -7,7 +7,25 @@ import pickle
 import sys
 from pathlib import Path
 
-from mvbeta import BivariateBeta, MultivariateBeta, _compare, _storage, families
+from scipy import stats
+
+from mvbeta import BivariateBeta, Inputs, MultivariateBeta, _compare, _storage, families
+
+
+def inputs():
+    """One with each way of writing a marginal that the oldest SciPy has."""
+    normal = stats.Normal(mu=1, sigma=2)
+    table = {
+        "shapes": (41, 9),
+        "constant": 0.035,
+        "frozen": stats.gamma(3, scale=900),
+        "count": stats.poisson(4),
+        "values": stats.rv_discrete(values=([1, 2.5], [0.3, 0.7]))(loc=1),
+        "histogram": stats.rv_histogram(([1, 2], [0, 1, 3]), density=False),
+        "made": 2 * stats.make_distribution(stats.gamma)(a=3) + 1,
+        "mixture": stats.Mixture([stats.exp(normal), stats.truncate(normal, lb=0)]),
+    }
+    return Inputs(table, {("shapes", "frozen"): 0.3, ("count", "made"): -0.4}, "spearman")
 
 
 def objects():
@@ -29,6 +47,7 @@ def objects():
         families.GaussianCopula(marginals, -0.5),
         families.FGM.fit(data),
         d.tabulated(),
+        inputs(),
         *(families.Nadarajah(1, 2, 3, 0.5), families.NadarajahKotz(1, 2, 3, 4)),
         *(families.NestedProduct(1, 2, 3), families.Mardia(marginals, 0.5)),
         families.MultivariateLibbyNovick(1, [2, 3, 4], [5, 6, 7]),

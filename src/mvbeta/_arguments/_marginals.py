@@ -18,7 +18,8 @@ Shapes: TypeAlias = list[tuple[float, float]]
 _GREEK_AND_R_NAMES = (["alpha", "beta"], ["shape1", "shape2"])
 _SHAPE_NAMES = (["a", "b"], *_GREEK_AND_R_NAMES)
 _NOT_SHAPES = {"mean", "sd", "se", "std", "var", "n", "trials", "total"}
-_NOT_A_BETA = ()  # stands in for the shapes of any other distribution
+_NOT_A_BETA = "another distribution"  # stands in for the shapes of any other distribution
+_SCALED_BETA = "a beta on another interval"  # and for those of this one
 _PROBES = [0.1, 0.5, 0.9]  # where a cdf is compared with the beta's
 _SAME_CDF = 1e-6  # relative; it admits single precision
 _LARGEST_PLAIN = 1e300  # an integer below this is sure to fit in a double
@@ -27,10 +28,13 @@ _LARGEST_PLAIN = 1e300  # an integer below this is sure to fit in a double
 def _has_beta_cdf(dist: Any, a: Any, b: Any) -> bool:
     probes = np.reshape(_PROBES, (-1,) + (1,) * np.ndim(a))  # on an axis before the shapes' own
     expected = scipy.special.betainc(a, b, probes)
-    return np.allclose(dist.cdf(probes), expected, rtol=_SAME_CDF, atol=0)
+    low, high = dist.support()
+    if not np.isfinite([low, high]).all():
+        return False
+    return np.allclose(dist.cdf(low + (high - low) * probes), expected, rtol=_SAME_CDF, atol=0)
 
 
-def _of_scipy(dist: Any) -> NDArray[Any] | tuple[()]:
+def _of_scipy(dist: Any) -> NDArray[Any] | str:
     """The shapes of a SciPy beta on (0, 1), with the pair on the last axis."""
     if hasattr(dist, "dist"):  # a frozen `rv_continuous`
         if getattr(dist.dist, "name", None) != "beta":
@@ -45,7 +49,7 @@ def _of_scipy(dist: Any) -> NDArray[Any] | tuple[()]:
     low, high = dist.support()
     if np.all(low == 0) and np.all(high == 1):
         return np.stack(np.broadcast_arrays(a, b), axis=-1)
-    return _NOT_A_BETA
+    return _SCALED_BETA
 
 
 def _of_table(table: Any) -> NDArray[Any]:
@@ -75,7 +79,7 @@ def _of_table(table: Any) -> NDArray[Any]:
     return values[..., ::-1] if b_comes_first else values
 
 
-def _unwrapped(item: Any) -> Any:
+def unwrapped(item: Any) -> Any:
     """The numbers in a SciPy distribution or in something labelled. Anything else stays."""
     if hasattr(item, "support"):
         return _of_scipy(item)
@@ -102,7 +106,7 @@ def _plain(marginals: Any) -> Shapes | None:
     return pairs
 
 
-def _items(marginals: Any) -> tuple[list[Any], Labels]:
+def given(marginals: Any) -> tuple[list[Any], Labels]:
     """What was given for each variable, unwrapped but unchecked, and the variables' labels."""
     items: Any = marginals
     labels = None
@@ -110,22 +114,32 @@ def _items(marginals: Any) -> tuple[list[Any], Labels]:
         items = marginals.values()
         labels = list(marginals)
     elif not isinstance(marginals, list | tuple):
-        items = _unwrapped(marginals)
+        items = unwrapped(marginals)
         labels = _labels.along(marginals, 0)
     # Variables may well be called "a" and "b", but hardly "alpha" and "beta".
     if labels and sorted(str(label).lower() for label in labels) in _GREEK_AND_R_NAMES:
         raise ValueError(
             f"marginals needs a pair for each variable, not a list of each shape: got {labels}"
         )
-    if not np.iterable(items):
+    if items is _NOT_A_BETA or items is _SCALED_BETA or not np.iterable(items):
         return [], labels
-    return [_unwrapped(item) for item in items], labels
+    return [unwrapped(item) for item in items], labels
 
 
 def _is_pair(item: Any) -> bool:
     if isinstance(item, list | tuple):
         return len(item) == 2 and not any(map(np.iterable, item))
     return bool(np.shape(item) == (2,))
+
+
+def _described(item: Any) -> str:
+    """What was given in place of a beta, and where it can be used."""
+    elsewhere = "mvbeta.Inputs draws from any of SciPy's distributions, scaled betas and constants"
+    if item is _NOT_A_BETA or item is _SCALED_BETA:
+        return f"{item}; {elsewhere}"
+    if isinstance(item, float | int):
+        return f"{reprlib.repr(item)}; {elsewhere}"
+    return reprlib.repr(item)
 
 
 def _is_right_count(count: int, dim: int | None) -> bool:
@@ -138,7 +152,7 @@ def read(marginals: Any, dim: int | None) -> tuple[Shapes, Labels]:
     if plain and _is_right_count(len(plain), dim):
         return plain, None
 
-    pairs, labels = _items(marginals)
+    pairs, labels = given(marginals)
     names = labels or range(len(pairs))
     how_many = "two or more" if dim is None else "two"
     wanted = (
@@ -146,8 +160,7 @@ def read(marginals: Any, dim: int | None) -> tuple[Shapes, Labels]:
     )
     for n, pair in enumerate(pairs):
         if not _is_pair(pair):
-            found = "another distribution" if pair is _NOT_A_BETA else reprlib.repr(pair)
-            raise ValueError(f"{wanted}, but marginal {names[n]!r} is {found}")
+            raise ValueError(f"{wanted}, but marginal {names[n]!r} is {_described(pair)}")
     if not _is_right_count(len(pairs), dim):
         wider = "; only the constructors of GaussianCopula take more" if len(pairs) > 2 else ""
         raise ValueError(f"{wanted}; got {len(pairs) or reprlib.repr(marginals)}{wider}")

@@ -41,6 +41,11 @@ class Stored:
         """The keyword arguments that rebuild this object: numbers, strings, lists, Stored."""
         raise NotImplementedError
 
+    @classmethod
+    def _restored(cls, parameters: dict[str, Any]) -> Self:
+        """The object with these `_parameters`, for a class whose constructor takes others."""
+        return cls(**parameters)
+
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
 
@@ -100,5 +105,5 @@ def restore(version: int, kind: str | type[Stored], parameters: dict[str, Any]) 
     cls = Stored._classes[kind] if isinstance(kind, str) else kind
     arguments = dict(parameters)
     names = arguments.pop(_NAMES_KEY, None)
-    made = cls(**arguments)
+    made = cls._restored(arguments)
     return made._named(names)

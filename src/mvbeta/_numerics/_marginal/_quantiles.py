@@ -14,6 +14,7 @@ from mvbeta._types import Array, Generator
 
 _VALUES = 2**16  # in a piece of rows, which then stays in the cache from one step to the next
 _WORTH_TABLES = 128  # rows; making a beta's table takes as long as a hundred quantiles
+_NO_SHAPES = 0.0, 0.0  # out of the core's range, so that it passes over the column
 
 
 def rows_a_piece(dim: int) -> int:
@@ -23,13 +24,17 @@ def rows_a_piece(dim: int) -> int:
 
 
 class Quantiles:
-    """The quantile functions of some betas. They keep the tables that large batches make."""
+    """The quantile functions of some betas. They keep the tables that large batches make.
 
-    def __init__(self, betas: Sequence[Beta]) -> None:
-        self._shapes = np.array([shape for beta in betas for shape in beta], float).reshape(-1, 2)
+    A column that has None in place of a beta keeps its scores.
+    """
+
+    def __init__(self, betas: Sequence[Beta | None]) -> None:
+        shapes = [shape for beta in betas for shape in beta or _NO_SHAPES]
+        self._shapes = np.array(shapes, float).reshape(-1, 2)
         self._direct = _core.Marginals(self._shapes, tabulated=False)
         # The core leaves the scores of these columns as they are.
-        self._extreme = [(j, beta) for j, beta in enumerate(betas) if not beta.is_compiled]
+        self._extreme = [(j, beta) for j, beta in enumerate(betas) if beta and not beta.is_compiled]
 
     @cached_property
     def _tabulated(self) -> _core.Marginals:

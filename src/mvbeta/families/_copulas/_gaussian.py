@@ -30,8 +30,6 @@ from mvbeta.families._copulas._normal._pearson import Pearson
 from mvbeta.families._copulas._normal._scores import JointScores, normal_scores, require_density
 from mvbeta.families._copulas._normal._vector import GaussianVector
 
-_KINDS = "pearson", "spearman", "kendall"
-
 
 class GaussianCopula(Regressing):
     """Any k beta marginals, whose normal scores are jointly normal with correlations `rho`.
@@ -279,7 +277,7 @@ class GaussianCopula(Regressing):
         pairs, labels = _marginals.read(marginals, dim=None)
         labels = _labels.either(labels, _labels.of_matrix(corr))
         target = _moments.as_correlations(corr, len(pairs), labels, "corr", "marginals")
-        chosen = _values.as_method(kind, _KINDS, "from_correlation", "kind")
+        chosen = _values.as_method(kind, _matching.KINDS, "from_correlation", "kind")
         return cls._matching(pairs, target, chosen, nearest, _labels.names(labels))
 
     @classmethod
@@ -326,7 +324,9 @@ class GaussianCopula(Regressing):
         betas = [Beta(*pair) for pair in pairs]
         if kind == "pearson":
             warn_outside(shape_range(betas))
-        return cls(pairs, _matching.match(betas, target, kind, nearest, names))._named(names)
+        measure = partial(Pearson, betas) if kind == "pearson" else partial(_matching.Ranks, kind)
+        wording = _matching.Wording("GaussianCopula", "components", names)
+        return cls(pairs, _matching.match(measure, target, kind, nearest, wording))._named(names)
 
     @classmethod
     def _fit_rows(cls, rows: Rows) -> tuple[Self, Optimum]:
