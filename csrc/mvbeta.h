@@ -264,8 +264,8 @@ mvb_status mvb_cell_studies(const double alpha[4], int how, size_t n, const doub
 
 /* families/arnold_ng.c */
 
-/* One of the first three, with the last if seven digits will do. */
-enum { MVB_AN_DENSITY = 0, MVB_AN_CDF = 1, MVB_AN_MOMENTS = 2, MVB_AN_ROUGH = 4 };
+/* One of the first three, with ROUGH if seven digits will do, or CRUDE if three. */
+enum { MVB_AN_DENSITY = 0, MVB_AN_CDF = 1, MVB_AN_MOMENTS = 2, MVB_AN_ROUGH = 4, MVB_AN_CRUDE = 8 };
 
 /* At point = (x, 1 - x, y, 1 - y, x + y - 1), the first four positive: the log density times
  * B(shape), or the log cdf times B(last three shapes). The third and fourth shapes may be 0, and

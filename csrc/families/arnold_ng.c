@@ -15,6 +15,7 @@
 
 #define TOLERANCE 1e-10      /* relative */
 #define ROUGH_TOLERANCE 1e-7 /* for MVB_AN_ROUGH */
+#define CRUDE_TOLERANCE 1e-3 /* for MVB_AN_CRUDE */
 /* In logs: the whole integral is taken to be at least this near its largest term. */
 #define FLOOR_MARGIN 5.0
 #define LEAST_DEPTH 40.0 /* in logs: even in a tiny piece, nodes come this near the ends */
@@ -292,8 +293,11 @@ mvb_status mvb_arnold_ng(const double shape[5], const double point[5], int what,
     state s = {.shape = shape, .x = {point[0], point[1]}, .y = {point[2], point[3]}};
     s.cdf = what & MVB_AN_CDF;
     s.factors = what & MVB_AN_MOMENTS ? MVB_FACTORS : 0;
-    s.tolerance =
-        tolerance_for(shape, s.cdf) * (what & MVB_AN_ROUGH ? ROUGH_TOLERANCE / TOLERANCE : 1);
+    s.tolerance = tolerance_for(shape, s.cdf);
+    if (what & MVB_AN_CRUDE)
+        s.tolerance *= CRUDE_TOLERANCE / TOLERANCE;
+    else if (what & MVB_AN_ROUGH)
+        s.tolerance *= ROUGH_TOLERANCE / TOLERANCE;
     s.log_floor = -INFINITY;
     s.budget = BUDGET;
     s.excess = point[4];

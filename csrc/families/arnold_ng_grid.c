@@ -7,7 +7,7 @@
 
 #include "families/arnold_ng.h"
 
-#define SIDE (2 * MVB_BATCH)  /* the most nodes along an axis */
+#define SIDE (4 * MVB_BATCH)  /* the most nodes along an axis */
 #define UNDERFLOW_DEPTH 700.0 /* in logs */
 /* In logs: the mass that underflow would lose must be this far down. */
 #define NEGLIGIBLE_DEPTH 25.0
@@ -55,6 +55,7 @@ static void place(side *s) {
 
 static void fill_rows(const mvb_an_piece *p, grid *g) {
     const side *r = &g->rows;
+    const double log_l1_at_start = log(p->length) - log(p->x.rest);
     for (int i = 0; i < mvb_round_up(r->axis.count, MVB_WIDEST); i++) {
         double done = p->length * r->t[i], left = p->length * r->u[i];
         if (p->clipped) {
@@ -75,6 +76,9 @@ static void fill_rows(const mvb_an_piece *p, grid *g) {
     if (!p->clipped) /* V3 may underflow, but the node's log does not */
         for (int i = 0; i < r->axis.count; i++)
             g->logs[LOG_V3][i] = log(p->length) + r->log_t[i];
+    if (p->clipped || p->excess <= 0) /* and so may L1, where it vanishes at the piece's end */
+        for (int i = 0; i < r->axis.count; i++)
+            g->logs[LOG_L1][i] = log_l1_at_start + r->log_u[i];
 }
 
 /* The two logs that depend on both row and column. */
@@ -257,10 +261,11 @@ static int refine(const mvb_an_piece *p, grid *g, mvb_integral *total) {
 
 int mvb_arnold_ng_grid(const mvb_an_piece *p, mvb_integral *total) {
     const double *a = p->shape;
-    /* V3 and V4 are taken in logs, and the other three must not underflow where it counts. */
+    /* A share that vanishes alone is taken in logs. L2 and V5 also vanish together, and must not
+     * underflow there where it counts. */
     double nearest =
         fmin(fmin(p->length, fabs(p->excess)), fmin(p->y.value, fmin(p->x.rest, p->y.rest)));
-    double depth = fmin(fmin(a[G1], a[G2]), fmin(a[G5], 1)) * (UNDERFLOW_DEPTH + log(nearest));
+    double depth = fmin((a[G2] + a[G5]) / 2, 1) * (UNDERFLOW_DEPTH + log(nearest));
     if (!(a[G3] > 0 && a[G4] > 0 && depth > NEGLIGIBLE_DEPTH))
         return 0;
     /* Rows whose gap is tiny count only if V5 and L2 are pressed against 0 together. */

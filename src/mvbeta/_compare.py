@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
+import copy
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +19,8 @@ from mvbeta._errors import collecting_warnings, warn
 from mvbeta._fitting import _misfits, _summaries
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._procedure import Attempt, fit_each
+from mvbeta._fitting._race import Race
+from mvbeta._fitting._standings import Standings, entry
 from mvbeta._heaps._procedure import with_heaps
 from mvbeta._numerics import counted
 from mvbeta._pooling._count_fit import CountFit
@@ -28,6 +30,12 @@ from mvbeta._types import Data, Figure, NanPolicy
 Family = str | type[Distribution]
 
 _CLEAR_LEAD = 0.01  # in AIC: the last digit that a ranking prints
+# These are quick and often win, so the others are measured against them. The slowest comes last.
+_TURNS = {"GaussianCopula": -2, "Plackett": -2, "BivariateBeta": -1, "ArnoldNg": 1}
+_ABOUT_ROUGH_FITS = (
+    "A ~ marks a rough fit of a family that is far behind. It is finished when you take it from "
+    "`fits`."
+)
 
 
 class Comparison(Stored):
@@ -39,7 +47,9 @@ class Comparison(Stored):
     Attributes
     ----------
     fits : dict
-        Each family's name and its fit, the best first.
+        Each family's name and its fit, the best first. A family that is far behind may be ranked
+        by a rough fit, which is finished when you take it from here. That may take some seconds,
+        change its place among the last, and add a note. `to_frame`, ``==`` and pickling finish all.
     notes : dict
         Why a family could not be fitted, or what its fit warned of.
 
@@ -56,33 +66,41 @@ class Comparison(Stored):
 
     fits: dict[str, Any]  # each a LikelihoodFit, or each a CountFit
     notes: dict[str, str]
+    _standings: Standings  # the same object as `fits`
 
     def __init__(self, fits: dict[str, Any], notes: dict[str, str]) -> None:
-        names = sorted(fits, key=lambda name: fits[name].aic)
-        first_converged = [name for name in names if fits[name].converged][:1]
-        self._set(fits={name: fits[name] for name in first_converged + names}, notes=dict(notes))
+        own_notes = dict(notes)
+        standings = Standings(fits, own_notes)
+        self._set(fits=standings, _standings=standings, notes=own_notes)
 
     def _parameters(self) -> dict[str, Any]:
-        return {"fits": self.fits, "notes": self.notes}
+        return {"fits": self.fits.copy(), "notes": self.notes}
+
+    def __hash__(self) -> int:
+        return hash(frozenset([*self.fits, *self.notes]))  # which finishing a fit does not change
 
     def _spelled(self, show: Callable[[Any], str]) -> str:
         return f"<Comparison: {', '.join(self.fits) or 'no family could be fitted'}>"
 
     def _rows(self) -> list[tuple[str, int, float, float, float]]:
         """Each fit's name, number of parameters, log-likelihood, AIC, and how far it is behind."""
-        best = next((fit.aic for fit in self.fits.values()), 0)
-        return [
-            (n, len(fit.names), fit.loglik, fit.aic, fit.aic - best) for n, fit in self.fits.items()
-        ]
+        rows = []
+        for name, behind in self._standings.behind().items():
+            fit = self._standings.so_far(name)
+            rows.append((name, len(fit.names), fit.loglik, fit.aic, behind))
+        return rows
 
     def __str__(self) -> str:
-        rows = [
-            (name, count, f"{loglik:.2f}", f"{aic:.2f}", f"{behind:.2f}")
-            for name, count, loglik, aic, behind in self._rows()
-        ]
+        rough = [name for name in self.fits if self._standings.is_rough(name)]
+        rows = []
+        for name, count, loglik, aic, behind in self._rows():
+            show = "~{:.0f}".format if name in rough else "{:.2f}".format
+            rows.append((name, count, show(loglik), show(aic), show(behind)))
         lines = [
             _summaries.table(("family", "parameters", "log-likelihood", "AIC", "behind"), rows)
         ]
+        if rough:
+            lines.append(_summaries.paragraph(_ABOUT_ROUGH_FITS))
         for name, note in self.notes.items():
             heading = name if name in self.fits else f"{name} could not be fitted"
             lines.append(
@@ -94,7 +112,7 @@ class Comparison(Stored):
         return "\n\n".join(["\n".join(lines), *best._ranking_remarks()])
 
     def to_frame(self) -> Any:
-        """The ranking as a table.
+        """The ranking as a table. Any rough fits are finished first.
 
         Returns
         -------
@@ -109,6 +127,7 @@ class Comparison(Stored):
         >>> Comparison({"BivariateBeta": fit}, {}).to_frame().shape  # doctest: +SKIP
         (1, 5)
         """
+        self._standings.finish_all()
         rows = [(*row, self.fits[row[0]].converged) for row in self._rows()]
         columns = "family", "parameters", "loglik", "aic", "behind", "converged"
         return _tables.pandas("to_frame").DataFrame(rows, columns=columns).set_index("family")
@@ -133,9 +152,13 @@ class Comparison(Stored):
         best = next(iter(self.fits.values()))
         panels = {}
         for name, _, _, aic, behind in self._rows():
-            doubt = "" if self.fits[name].converged else "\n(not converged)"
+            fit = self._standings.so_far(name)
+            if self._standings.is_rough(name):
+                panels[f"{name}: ~{behind:.0f} behind\n(rough fit)"] = fit.dist
+                continue
+            doubt = "" if fit.converged else "\n(not converged)"
             title = f"{name}: {behind:.1f} behind" if behind else f"{name}: AIC {aic:.1f}"
-            panels[title + doubt] = self.fits[name].dist
+            panels[title + doubt] = fit.dist
         if isinstance(best, CountFit):
             figure, axes = _figures.panel_grid(len(panels), most_columns=3, inches=4)
             for ax, title, fit in zip(axes.flat, panels, self.fits.values(), strict=False):
@@ -174,29 +197,26 @@ def _ranked(attempts: dict[str, Attempt], notes: dict[str, str]) -> Comparison:
     """Print the ranking, and warn if its winner may not be the best."""
     fits = {}
     for name, attempt in attempts.items():
-        if attempt.failed:
-            notes[name] = str(attempt.outcome)
-        elif not math.isfinite(attempt.outcome.loglik):
-            notes[name] = f"its log-likelihood is {attempt.outcome.loglik}"
-        else:
-            fits[name] = attempt.outcome
-            if remarks := attempt.warnings + attempt.outcome._limits_reached():
-                notes[name] = "; ".join(dict.fromkeys(remarks))
+        fit, note = entry(attempt)
+        if fit is not None:
+            fits[name] = fit
+        if note:
+            notes[name] = note
     result = Comparison(fits, notes)
     print(result)
-    for message in _doubts(result):
+    for message in _doubts(cast("Standings", result.fits)):
         warn(message)
     return result
 
 
-def _doubts(ranking: Comparison) -> Iterator[str]:
+def _doubts(standings: Standings) -> Iterator[str]:
     """Why the first of a ranking should not be used without a look at it."""
-    if not ranking.fits:
+    if not standings:
         return
-    name, best = next(iter(ranking.fits.items()))
+    name, best = next(iter(standings.items()))
     if not best.converged:
         yield f"no fit converged, so {name} ranks first only by where its search stopped"
-    elif ahead := [n for n, fit in ranking.fits.items() if fit.aic < best.aic - _CLEAR_LEAD]:
+    elif ahead := [other for other, lag in standings.behind().items() if lag < -_CLEAR_LEAD]:
         yield f"{name} ranks first, but {' and '.join(ahead)} had a lower AIC and did not converge"
     if isinstance(best, LikelihoodFit):
         yield from _misfits.heaps(best)
@@ -219,6 +239,7 @@ def compare(
 
     All are fitted to the same rows by the same kind of likelihood: that of the rounding boxes, if
     any of them needs it. It warns if the winner did not converge or is far from the data's moments.
+    A family that is plainly far behind gets only a rough fit, until you take it from `fits`.
 
     Parameters
     ----------
@@ -267,9 +288,16 @@ def compare(
             lack = "density" if family is others.Mardia else f"likelihood for {dim} columns"
             notes[family.__name__] = f"it has no {lack}"
     chosen = [family for family in chosen if family._can_fit(dim)]
-    fitters, sample = with_heaps(heaps, [family._fitter() for family in chosen], sample)
-    attempts = fit_each(fitters, sample, resolution)
-    return _ranked({f.name: attempt for f, attempt in zip(fitters, attempts, strict=True)}, notes)
+    race = Race()
+    fitters = [family._fitter() for family in chosen]
+    entrants = [fitter._replace(maximise=race.enter(fitter.maximise)) for fitter in fitters]
+    entrants.sort(key=lambda fitter: _TURNS.get(fitter.name, 0))
+    # A rough fit is finished later, by when the caller may have changed the data.
+    methods, sample = with_heaps(heaps, entrants, copy.deepcopy(sample))
+    attempts = fit_each(methods, sample, resolution)
+    race.end()
+    found = {method.name: attempt for method, attempt in zip(methods, attempts, strict=True)}
+    return _ranked({fitter.name: found[fitter.name] for fitter in fitters}, notes)
 
 
 def compare_counts(

@@ -21,6 +21,7 @@ from mvbeta._numerics import (
     Share,
     Slopes,
     approach,
+    chase,
     dirichlet_slopes,
     log_sums,
     maximise,
@@ -40,7 +41,12 @@ _RUNAWAY = 1e4  # a fit that fails beyond this was on its way to a limit
 _TOLERANCE = 1e-6
 _SKETCHED = 300  # boxes for a first, rough search, which has one node a patch
 _NODES, _NODES_A_BOX = 60_000, 1000  # a likelihood that needs more is on its way to a limit
-_NEARBY = 1e-3  # in the likelihood and in the logs of the parameters: the rules' errors stay alike
+# Over such changes in the log-likelihood and the parameters' logs, the rules' errors stay alike.
+_NEAR_VALUE, _NEAR_POINT = 0.05, 0.01
+# For a rough fit: the tolerances of all rows add up to this, and that of one is at most this.
+_ROUGH_IN_ALL, _ROUGH_A_BOX = 20.0, 0.05
+_ROUGH_CLIMBS = 4  # from one start, each on rules that were refined where the last one ended
+_NO_GAIN = 1.0  # a rough climb that gains less leaves the rules as good as they were
 
 
 class _Check(NamedTuple):
@@ -53,8 +59,8 @@ class _Check(NamedTuple):
 
     def covers(self, point: Array, value: float) -> bool:
         """Whether another point is so near that the same rules and correction serve."""
-        same_value = abs(value - self.value) < _NEARBY
-        return same_value and np.allclose(point, self.point, rtol=_NEARBY, atol=0)
+        same_value = abs(value - self.value) < _NEAR_VALUE
+        return same_value and np.allclose(point, self.point, rtol=_NEAR_POINT, atol=0)
 
 
 class Likelihood:
@@ -70,7 +76,7 @@ class Likelihood:
     def __init__(self, rows: Rows, lines: Sequence[int]) -> None:
         self.mean, self.cov = _samples.sample_moments(rows.centres, rows.counts)
         self.given = rows if rows.widths is None else rows.distinct()
-        self.rows, self.widths, self.counts, _ = self.given
+        self.rows, self.widths, self.counts, *_ = self.given
         below, above = self.given.reach
         self.low, self.width = self.rows - below, below + above  # each box's corner and size
         self._lines = lines
@@ -161,19 +167,41 @@ class Likelihood:
         restarts: Callable[[Optimum], Iterable[Array]] = lambda _: (),
         floor: ArrayLike = 0,
         finish: FromMoments = dirichlet_slopes,
+        *,
+        costly: bool = False,
     ) -> Optimum:
         """The optimum over positive numbers, of which those in `may_vanish` can be 0.
 
         The family is given these numbers plus `floor`. Without `moments`, slopes come from
         differences. For boxes, a rough search on a few of them comes first, and the rules are
-        refined wherever a search ends.
+        refined wherever a search ends. Exact rows get that first search too if the density is
+        `costly`. If the rows name a rival, the optimum is only rough.
         """
         least = np.asarray(floor, dtype=float)
         value, slopes = self.objective(density, moments, finish, least)
-        if (boxes := self._boxes) is None:
+        many = len(self.rows) > _SKETCHED  # otherwise a sketch has them all
+        if self._boxes is None and self.given.rival is None and not (costly and many):
             return maximise(value, start, slopes, may_vanish, restarts)
         sketch = Likelihood(Rows.weighted(self.rows, self.widths, self._thinned()), self._lines)
         rough_value, rough_slopes = sketch.objective(density, moments, finish, least)
+
+        def sketched(point: Array) -> Array:
+            """Where the rough search from this point ends."""
+            near = approach(rough_value, point, rough_slopes, may_vanish)
+            return near if value(near) > -math.inf else point
+
+        def other_starts(first: Optimum) -> Iterable[Array]:
+            return map(sketched, restarts(first)) if many else restarts(first)
+
+        start = sketched(start)
+        if (rival := self.given.rival) is not None:
+            climb = partial(chase, value, slopes=slopes, may_vanish=may_vanish, rival=rival)
+            return self._rough_optimum(
+                lambda point, points: density(point + least, points), climb, start, other_starts
+            )
+
+        if (boxes := self._boxes) is None:
+            return maximise(value, start, slopes, may_vanish, other_starts)
         checks: list[_Check] = []
 
         def check_near(point: Array) -> _Check | None:
@@ -192,17 +220,6 @@ class Likelihood:
             )
             return changed
 
-        def sketched(point: Array) -> Array:
-            """Where the rough search from this point ends."""
-            near = approach(rough_value, point, rough_slopes, may_vanish)
-            return near if value(near) > -math.inf else point
-
-        many = len(self.rows) > _SKETCHED  # otherwise the sketch has them all
-
-        def other_starts(first: Optimum) -> Iterable[Array]:
-            return map(sketched, restarts(first)) if many else restarts(first)
-
-        start = sketched(start)
         if many:
             start = approach(value, start, slopes, may_vanish)
         best = maximise(value, start, slopes, may_vanish, other_starts, adapt)
@@ -211,6 +228,50 @@ class Likelihood:
         if check.doubtful and best.converged:
             warn("accuracy is not assured: the probability of some boxes did not converge")
         return best._replace(value=value(best.point) + (check.corrected - check.value))
+
+    def _rough_optimum(
+        self,
+        density: Density,
+        climb: Callable[[Array], Optimum],
+        start: Array,
+        restarts: Callable[[Optimum], Iterable[Array]],
+    ) -> Optimum:
+        """The best of some rough climbs on coarse rules, or the first that reaches the rival."""
+        rival = self.given.rival
+        assert rival is not None
+        tolerance = min(_ROUGH_IN_ALL / self.counts.sum(), _ROUGH_A_BOX)
+
+        def refined(point: Array) -> tuple[float, bool]:
+            """The value by rules that suit the point, and whether those are new."""
+            assert self._boxes is not None
+            logs, _, changed = self._boxes.refine(partial(density, point), tolerance)
+            if changed:
+                self._use_nodes(self._boxes)
+            return float(self.counts @ logs), changed
+
+        def climb_and_refine(point: Array) -> Optimum:
+            found = climb(point)
+            for _ in range(_ROUGH_CLIMBS if self._boxes else 0):
+                if not -math.inf < found.value < rival:
+                    break
+                before, changed = refined(found.point)
+                if not changed:
+                    break
+                found = climb(found.point)
+                if found.value < before + _NO_GAIN:
+                    break
+            return found
+
+        best = climb_and_refine(start)
+        if not best.value < rival:
+            return best
+        for point in restarts(best._replace(converged=bool(best.point.max() < _RUNAWAY))):
+            found = climb_and_refine(point)
+            if found.value > best.value:
+                best = found
+            if best.value >= rival:
+                break
+        return best
 
 
 def findings(optimum: Optimum, scale: float = 1.0) -> Findings:

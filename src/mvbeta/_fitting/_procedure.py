@@ -16,6 +16,7 @@ from mvbeta._fitting._likelihood import findings
 from mvbeta._fitting._maxima import LikelihoodFit
 from mvbeta._fitting._misfits import heaps
 from mvbeta._fitting._piles import warn_of_last_doubles
+from mvbeta._fitting._race import ROUGH
 from mvbeta._fitting._rounding import Rounding
 from mvbeta._fitting._rows import Rows
 from mvbeta._numerics import Optimum, Progress, counted
@@ -70,13 +71,14 @@ class Attempt(NamedTuple):
 
     outcome: Any
     warnings: list[str]
+    task: Callable[[], Any] | None = None  # what gave a fit
 
     @classmethod
     def of(cls, task: Callable[[], Any]) -> "Attempt":
         """Run it."""
         with collecting_warnings() as messages:
             try:
-                return cls(task(), messages)
+                return cls(task(), messages, task)
             except ValueError as error:
                 return cls(error, messages)
 
@@ -84,6 +86,16 @@ class Attempt(NamedTuple):
     def failed(self) -> bool:
         """Whether the outcome is an error."""
         return isinstance(self.outcome, ValueError)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether a `Race` cut the fit short."""
+        return ROUGH in self.warnings
+
+    def again(self) -> "Attempt":
+        """The same fit anew, which is in full if its race is over."""
+        assert self.task is not None
+        return self.of(self.task)
 
 
 def _in_turn(fitters: Sequence[Method[Any]]) -> Iterable[Method[Any]]:
@@ -150,6 +162,9 @@ def _exact_if_as_good(
     attempts = []
     for fitter in _in_turn(fitters):
         exact = _attempt(fitter, sample, Rounding(rows, doubts=rounding.doubts))
+        if exact.is_rough:  # a hopeless family has no say in the choice
+            attempts.append(exact)
+            continue
         surely_as_good = too_fine_to_matter or (
             not exact.failed
             and _rough_shift(exact.outcome._log_density_of_rows, rows, weights, rounding.widths)

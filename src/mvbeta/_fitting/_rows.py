@@ -18,6 +18,7 @@ class Rows(NamedTuple):
     widths: Array | None
     counts: Array  # a fit's tolerances assume that these are about 1, so they are the weights...
     scale: float  # ...divided by this
+    rival: float | None = None  # asks only for a rough fit, which stops if it reaches this value
 
     @classmethod
     def weighted(cls, centres: Array, widths: Array | None, weights: Array) -> "Rows":
@@ -34,7 +35,7 @@ class Rows(NamedTuple):
         keys, group = unique_rows(keys)
         widths = None if self.widths is None else keys[:, dim:]
         counts = np.bincount(group, self.counts).astype(np.float64)
-        return Rows(keys[:, :dim], widths, counts, self.scale)
+        return self._replace(centres=keys[:, :dim], widths=widths, counts=counts)
 
     @property
     def reach(self) -> tuple[Array, Array]:

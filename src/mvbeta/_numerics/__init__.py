@@ -15,7 +15,7 @@ from mvbeta._numerics._solvers._climb import LARGEST, Peak, Problem, Slopes, Ste
 from mvbeta._numerics._solvers._curvature import inverse_if_definite, newton_step
 from mvbeta._numerics._solvers._differences import central_differences, first_differences
 from mvbeta._numerics._solvers._in_logs import dirichlet_slopes
-from mvbeta._numerics._solvers._optimiser import Optimum, approach, maximise
+from mvbeta._numerics._solvers._optimiser import Optimum, approach, chase, maximise
 from mvbeta._numerics._solvers._roots import RootTolerance, find_roots
 from mvbeta._numerics._solvers._unbounded import Precision, Unbounded
 from mvbeta._numerics._underflow import from_log, inside_unit, log_gammas, log_sum

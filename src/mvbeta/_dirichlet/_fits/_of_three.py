@@ -236,7 +236,7 @@ def fit(given: Rows) -> Optimum:
     """The weights of greatest likelihood. Rounded rows are fitted at their boxes' centres first."""
     given.require_untied()
     distinct = given.distinct()
-    rows, widths, counts, _ = distinct
+    rows, widths, counts, *_ = distinct
     sides = distinct.sides
     problem = _InWeights(_Nodes.one_each(sides.mean(axis=2)), counts)
     peak = climb(problem, _start(given.centres, given.counts))

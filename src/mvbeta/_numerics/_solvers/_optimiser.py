@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvbeta._numerics._solvers._climb import Peak, Remembered, Slopes, climb
+from mvbeta._numerics._solvers._climb import Peak, Remembered, Slopes, Tolerance, climb
 from mvbeta._numerics._solvers._curvature import (
     flattest_direction,
     inverse_if_definite,
@@ -26,6 +26,8 @@ _LONGEST_CORRECTION = 0.1  # of a log, by a gradient from such other steps
 _CONFIRMED = 1e-2  # between two variances, so half of it between the standard errors
 _ADAPTATIONS = 6  # climbs, each on a likelihood that was refined where the last one ended
 _FAR = 100.0  # a rough climb that grows by more was drawn to a flaw of its likelihood
+_NEAR_ENOUGH = 1e-2  # a rough climb's last step promises less than this...
+_SHARE_OF_LAG = 1 / 40  # ...or than this share of what it lacks to reach a rival
 
 
 class Optimum(NamedTuple):
@@ -40,6 +42,12 @@ class Optimum(NamedTuple):
     cov: Array
     edge_slope: Array
     converged: bool
+
+    @classmethod
+    def unchecked(cls, point: Array, value: float) -> "Optimum":
+        """A point at which a search was given up."""
+        unknown = np.full((len(point), len(point)), np.nan)
+        return cls(point, value, unknown, unknown[0].copy(), converged=False)
 
 
 def _covariance(point: Array, hessian: Array) -> Array:
@@ -138,8 +146,7 @@ class _Search:
             peak = climb(InLogs(self.value, self.slopes, may_vanish), point, rival)
             height = self.value(peak.point)
             if height < rival:
-                unknown = np.full_like(peak.hessian, np.nan)
-                return Optimum(peak.point, height, unknown, unknown[0], converged=False)
+                return Optimum.unchecked(peak.point, height)
             edge_slope = self.edge_slopes(peak.point)
             rising = np.flatnonzero(edge_slope > 0)
             if not len(rising):
@@ -147,6 +154,41 @@ class _Search:
             point = peak.point.copy()
             point[rising[0]] = _RELEASED * _probe(peak.point)
             may_vanish.remove(rising[0])  # so that the loop ends
+
+
+class _Chase(InLogs):
+    """A climb that only has to tell whether the value `rival` is within reach."""
+
+    def __init__(self, search: _Search, rival: float) -> None:
+        super().__init__(search.value, search.slopes, search.may_vanish)
+        self._rival = rival
+
+    def tolerance(self, point: Array) -> Tolerance:
+        lag = self._rival - self.value(point)
+        enough = max(_NEAR_ENOUGH, _SHARE_OF_LAG * lag) if lag > 0 else np.inf
+        return Tolerance(settled=enough, stalled=enough)
+
+
+def chase(
+    value: Callable[[Array], float],
+    start: Array,
+    slopes: Callable[[Array], Slopes] | None,
+    may_vanish: Sequence[int],
+    rival: float,
+) -> Optimum:
+    """A point whose value is above `rival`, or else a rough maximum."""
+    search = _Search(value, slopes, may_vanish)
+    point = start
+    if -np.inf < search.value(start) < rival:
+        point = climb(_Chase(search, rival), start).point
+    return Optimum.unchecked(point, search.value(point))
+
+
+class _Approach(InLogs):
+    """A climb that another will follow."""
+
+    def tolerance(self, point: Array) -> Tolerance:
+        return Tolerance(settled=_NEAR_ENOUGH, stalled=_NEAR_ENOUGH)
 
 
 def approach(
@@ -157,7 +199,7 @@ def approach(
 ) -> Array:
     """A start for `maximise`: where one unchecked climb ends, or `start` if that runs away."""
     search = _Search(value, slopes, may_vanish)
-    point = climb(InLogs(search.value, search.slopes, may_vanish), start).point
+    point = climb(_Approach(search.value, search.slopes, may_vanish), start).point
     return point if point.max() < _FAR * start.max() else start
 
 

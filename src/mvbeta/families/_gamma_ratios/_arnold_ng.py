@@ -141,6 +141,7 @@ class ArnoldNg(Pair):
         shapes, optimum = _arnold_ng_fit.fit(data)
         dist = cls(shapes)
         dist._check("density")
-        if data.widths is None:
-            dist._logpdf_at(data.points)  # for its warnings, which the search has ignored
+        if data.widths is None and data.given.rival is None:
+            # The search has used fewer digits, and has ignored any warnings.
+            optimum = optimum._replace(value=float(data.counts @ dist._logpdf_at(data.points)))
         return dist, optimum

@@ -13,6 +13,7 @@ _REQUIRED_SHAPES = [0, 1, 4]
 # Besides the fit's own points, the density is wanted in two places. `Likelihood`'s first, rough
 # search has fewer points than this, and needs the moments. `Boxes.refine` has more, and does not.
 _FEW_POINTS = 1000
+_VANISHED = 1e-6  # a shape at which the likelihood is its limit at 0, to the printed digits
 
 
 class _DensityWithMoments:
@@ -23,7 +24,7 @@ class _DensityWithMoments:
 
     def __init__(self, data: Likelihood) -> None:
         self._data = data
-        self._rough = data.widths is not None  # the rules for boxes are less accurate anyway
+        self._accuracy = _five_gammas.ROUGH if data.given.rival is None else _five_gammas.CRUDE
         self._shapes = b""
         self._points: Points | None = None
         self._found: tuple[Array, Array, Array]
@@ -31,7 +32,7 @@ class _DensityWithMoments:
     def moments(self, shapes: Array, points: Points) -> tuple[Array, Array, Array]:
         """The log density, and the conditional means and covariances of the log shares."""
         if points is not self._points or shapes.tobytes() != self._shapes:
-            self._found = _five_gammas.log_share_moments(shapes, points, rough=self._rough)
+            self._found = _five_gammas.log_share_moments(shapes, points, self._accuracy)
             self._shapes = shapes.tobytes()
             self._points = points
         return self._found
@@ -41,7 +42,7 @@ class _DensityWithMoments:
         if points is self._data.points or len(points.excess) < _FEW_POINTS:
             logs, _, _ = self.moments(shapes, points)
         else:
-            logs, _ = _five_gammas.log_density(shapes, points, rough=self._rough)
+            logs, _ = _five_gammas.log_density(shapes, points, self._accuracy)
         return logs
 
 
@@ -76,20 +77,23 @@ def _without_an_optional_shape(found: Optimum) -> list[Array]:
 
 def fit(data: Likelihood) -> tuple[Array, Optimum]:
     """The shapes of greatest likelihood, and the optimum of the search for them."""
-    floor = np.zeros(5)  # the search is over the shapes' excess over this
-    may_vanish = OPTIONAL_SHAPES
-    if data.widths is not None:
-        # A shape that may not be 0 can still head there, ever more slowly. A fit to boxes, whose
-        # steps are dear, stops it at the end of the stated range.
-        floor[_REQUIRED_SHAPES] = _five_gammas.LEAST_SHAPE
-        may_vanish = list(range(5))
+    # A shape that may not be 0 can still head there, ever more slowly. So the search is over the
+    # shapes' excess over a floor. A fit to boxes, whose steps are dear, keeps to the stated range.
+    is_exact = data.widths is None
+    floor = np.zeros(5)
+    floor[_REQUIRED_SHAPES] = _VANISHED if is_exact else _five_gammas.LEAST_SHAPE
     density = _DensityWithMoments(data)
     optimum = data.maximise(
         density.log_density,
         _start(data) - floor,
         moments=density.moments,
-        may_vanish=may_vanish,
+        may_vanish=range(5),
         restarts=_without_an_optional_shape,
         floor=floor,
+        costly=True,
     )
+    if is_exact and not optimum.point[_REQUIRED_SHAPES].all():  # the peak is outside the family
+        edge_slope = optimum.edge_slope.copy()
+        edge_slope[_REQUIRED_SHAPES] = np.nan
+        optimum = optimum._replace(edge_slope=edge_slope, converged=False)
     return optimum.point + floor, optimum

@@ -19,7 +19,7 @@ GREATEST_SHAPE = 1e4
 GREATEST_SHAPE_FOR_CDF = 100.0
 
 _DENSITY, _CDF, _MOMENTS = 0, 1, 2  # what the C code is asked for
-_ROUGH = 4  # added to one of those, it loosens the tolerance from 1e-10 to 1e-7
+FINE, ROUGH, CRUDE = 0, 4, 8  # an accuracy is added to one of those: 1e-10, 1e-7 or 1e-3
 # A row of moments has the log density, five means, and the lower triangle of the mean products.
 _MEANS, _PRODUCTS, _ROW_OF_MOMENTS = slice(1, 6), slice(6, 21), 21
 _PIECE = 8  # points between looks at Ctrl-C
@@ -52,9 +52,9 @@ def _completed_log_density(shapes: Array, integral: Array, log_ratios: Array) ->
     return np.asarray(integral + _log_dirichlet_constant(shapes) + powers)
 
 
-def log_density(shapes: Array, points: Points, *, rough: bool = False) -> tuple[Array, int]:
+def log_density(shapes: Array, points: Points, accuracy: int = FINE) -> tuple[Array, int]:
     """The log density, and the status of its integrals, which a fit's trial steps ignore."""
-    request = _DENSITY | (_ROUGH if rough else 0)
+    request = _DENSITY | accuracy
     rows, log_ratios, status = _integrate(shapes, request, points)
     return _completed_log_density(shapes, rows[:, 0], log_ratios), status
 
@@ -70,9 +70,9 @@ def log_cdf(shapes: Array, points: Points) -> Array:
     return np.asarray(rows[:, 0] + constant + powers)
 
 
-def log_share_moments(shapes: Array, points: Points, *, rough: bool) -> tuple[Array, Array, Array]:
+def log_share_moments(shapes: Array, points: Points, accuracy: int) -> tuple[Array, Array, Array]:
     """The log density, with the means and covariances of log(Gi / sum of G) given each point."""
-    request = _MOMENTS | (_ROUGH if rough else 0)
+    request = _MOMENTS | accuracy
     rows, log_ratios, _ = _integrate(shapes, request, points)
 
     mean = rows[:, _MEANS]
