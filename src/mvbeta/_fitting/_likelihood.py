@@ -17,6 +17,7 @@ from mvbeta._numerics import (
     Boxes,
     Optimum,
     Points,
+    Remembered,
     Repeating,
     Share,
     Slopes,
@@ -203,6 +204,7 @@ class Likelihood:
         if (boxes := self._boxes) is None:
             return maximise(value, start, slopes, may_vanish, other_starts)
         checks: list[_Check] = []
+        value = Remembered(value)  # since both the search and the checks ask for it
 
         def check_near(point: Array) -> _Check | None:
             return next((c for c in reversed(checks) if c.covers(point, value(point))), None)
@@ -215,6 +217,7 @@ class Likelihood:
             if changed:
                 self._use_nodes(boxes)
                 checks.clear()
+                value.forget()
             checks.append(
                 _Check(point, value(point), float(self.counts @ logs), bool(doubtful.any()))
             )

@@ -11,7 +11,16 @@ from mvbeta._numerics._rules._panels import integrals
 from mvbeta._numerics._rules._patches import DIFFERENCE, EXCESS
 from mvbeta._numerics._running._progress import Progress, counted, tick
 from mvbeta._numerics._running._threads import flat_reader, interruptible, map_points, run_pieces
-from mvbeta._numerics._solvers._climb import LARGEST, Peak, Problem, Slopes, Step, Tolerance, climb
+from mvbeta._numerics._solvers._climb import (
+    LARGEST,
+    Peak,
+    Problem,
+    Remembered,
+    Slopes,
+    Step,
+    Tolerance,
+    climb,
+)
 from mvbeta._numerics._solvers._curvature import inverse_if_definite, newton_step
 from mvbeta._numerics._solvers._differences import central_differences, first_differences
 from mvbeta._numerics._solvers._in_logs import dirichlet_slopes

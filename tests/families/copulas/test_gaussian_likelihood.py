@@ -19,7 +19,7 @@ def test_the_gradient_and_the_hessian_away_from_the_maximum(step, rng):
     point = _fit._first_guess(rows) * np.exp(rng.uniform(-0.1, 0.1, 14))
     with np.errstate(all="ignore"):  # as in a fit, where a box may reach 0 or 1
         objective = _fit._Objective(rows, point)
-    objective._nodes = next(objective._nodes.pieces(values_a_node=100))  # a few rows will do
+    objective._nodes = [next(objective._nodes[0].pieces(values_a_node=100))]  # a few rows will do
 
     def values(logs):
         return np.array([objective.value(np.exp(row)) for row in logs])

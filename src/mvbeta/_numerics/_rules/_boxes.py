@@ -36,6 +36,7 @@ _FINEST = np.array([_RULES, _RULES, len(_DEPTHS)]) - 1
 # Where rules converge slowly, the next one shows little of the error; so the change that it makes
 # must be within this share of the tolerance.
 _SLOW_SHARE = 3e-3
+_CORNER_SHARE = 0.25  # the same where both rules are tanh-sinh, and one's error hides the other's
 _RESOLVED = 0.02  # two rules whose logs differ by less have seen the same features
 _NEAREST = 1e-300  # a node that is nearer to a line is about to lose its digits
 _FURTHEST_LOGIT = 690  # a share of about that size
@@ -164,13 +165,14 @@ class Boxes:
         points, log_weight, owner = self._nodes(chosen, levels)
         return log_sums(density(points, self._box[chosen[owner]]) + log_weight, owner, len(chosen))
 
-    def _by_neighbouring_rules(self, density: DensityOfBox, chosen: Indices) -> tuple[Array, Array]:
-        """Patches' log probabilities by their rules, and in three columns with one level raised.
+    def _by_neighbouring_rules(
+        self, density: DensityOfBox, chosen: Indices, present: Array
+    ) -> Array:
+        """Patches' log probabilities, in three columns that each have one level raised.
 
         A level that is already the finest is lowered, so that it is judged by the one before.
         """
         levels = self._levels[chosen]
-        present = self._log_masses(density, chosen, levels)
         neighbours = np.column_stack([present, present, present])
         has_depth = levels[:, [_S, _T]].max(axis=1) >= _FIRST_TANH_SINH  # Gauss's rules have none
         for which in _S, _T, _DEPTH:
@@ -179,13 +181,14 @@ class Boxes:
             rows = np.flatnonzero(has_depth) if which == _DEPTH else np.arange(len(chosen))
             if len(rows):
                 neighbours[rows, which] = self._log_masses(density, chosen[rows], changed[rows])
-        return present, neighbours
+        return neighbours
 
     def _allowed_changes(self, tolerance: float) -> Array:
         """How much raising each level may change a patch, as a share of its box's probability."""
         slow = self._meets_a_line[:, None] & (self._levels < _FIRST_TANH_SINH)
         slow[:, _DEPTH] = True  # what a short rule leaves out would bias the other two changes
-        return np.where(slow, _SLOW_SHARE, 1) * tolerance
+        in_corner = (self._levels[:, [_S, _T]] >= _FIRST_TANH_SINH).all(axis=1, keepdims=True)
+        return np.where(slow, _SLOW_SHARE, np.where(in_corner, _CORNER_SHARE, 1)) * tolerance
 
     def refine(self, density: Density, tolerance: float) -> tuple[Array, Mask, bool]:
         """Refine the rules for this density, and never coarsen them.
@@ -201,9 +204,11 @@ class Boxes:
         levels_before = self._levels.copy()
         present = np.empty(len(box))
         neighbours = np.empty((len(box), 3))
-        pending = np.arange(len(box))
+        pending = unknown = np.arange(len(box))
         while len(pending):
-            present[pending], neighbours[pending] = self._by_neighbouring_rules(density, pending)
+            if len(unknown):
+                present[unknown] = self._log_masses(density, unknown, self._levels[unknown])
+            neighbours[pending] = self._by_neighbouring_rules(density, pending, present[pending])
 
             # Each box's unit is about its probability, and patches are measured in that.
             log_unit = log_sums(np.maximum(present, neighbours.max(axis=1)), box, boxes)
@@ -216,10 +221,17 @@ class Boxes:
             unresolved = ~(abs(np.nan_to_num(neighbours - present[:, None], nan=0)) < _RESOLVED)
             can_rise = self._levels < _FINEST
             rising = (inaccurate | unresolved) & can_rise & np.isfinite(changes)
+            # A rule that is cut short changes with its step too, so its depth is settled first.
+            cut_short = rising[:, [_DEPTH]] & (self._levels[:, :_DEPTH] >= _FIRST_TANH_SINH)
+            rising[:, :_DEPTH] &= ~cut_short
             if _node_count(self._levels + rising) > self._most_nodes:
                 break
             self._levels += rising
             pending = np.flatnonzero(rising.any(axis=1))
+            # Where just one level rose, the new rule is the neighbour that was tried.
+            one_rose = rising.sum(axis=1) == 1
+            present[one_rose] = neighbours[rising & one_rose[:, None]]
+            unknown = pending[~one_rose[pending]]
 
         corrected = shares + (changes * (can_rise & ~inaccurate)).sum(axis=1)
         logs = log_unit + np.log(np.bincount(box, corrected, boxes))

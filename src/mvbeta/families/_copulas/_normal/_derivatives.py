@@ -48,22 +48,23 @@ _GATHERING = 2**10  # such multiplications take as long as one entry that is gat
 _OVERSIZE = 8  # the gradients of a piece's nodes may be this many times the usual size of an array
 
 
-def slopes(nodes: Nodes, parameters: Parameters) -> Slopes:
+def slopes(groups: Sequence[Nodes], parameters: Parameters) -> Slopes:
     """L, with its gradient and its Hessian in the optimiser's coordinates."""
     dim = len(parameters.betas)
     size = 2 * dim + math.comb(dim, 2)
     shapes, pairs = slice(2 * dim), slice(2 * dim, size)
-    rounded = nodes.per_row > 1
 
     value = 0.0
     sums = _Sums(dim)
     hessian = np.zeros((size, size))  # with many columns it is huge, so all is added in place
-    for piece in nodes.pieces(values_a_node=max(dim, size // _OVERSIZE) if rounded else dim):
-        terms = _terms(piece, parameters)
-        value += terms.log_likelihood
-        sums.add(terms)
-        if rounded:
-            _add_covariance_in_rows(hessian, terms)
+    for nodes in groups:
+        rounded = nodes.per_row > 1
+        for piece in nodes.pieces(values_a_node=max(dim, size // _OVERSIZE) if rounded else dim):
+            terms = _terms(piece, parameters)
+            value += terms.log_likelihood
+            sums.add(terms)
+            if rounded:
+                _add_covariance_in_rows(hessian, terms)
 
     precision = parameters.precision
     i, j = np.triu_indices(dim, 1)
@@ -210,9 +211,9 @@ def _add_covariance_in_rows(hessian: Array, terms: _Terms) -> None:
     # (1) and (2) at each node, but for the constant P_ij, which has no covariance.
     dl = np.vstack([terms.dl_dp, terms.w[i] * terms.w[j]]).reshape(size, *terms.shares.shape)
     dl -= (dl * terms.shares).sum(axis=2, keepdims=True)
-    centred = dl.reshape(size, -1)
-    for rows in _few_rows(size, work_a_row=centred.size):
-        hessian[rows] += (centred[rows] * terms.weights) @ centred.T
+    scaled = dl.reshape(size, -1) * np.sqrt(terms.weights)
+    for rows in _few_rows(size, work_a_row=scaled.size):
+        hessian[rows] += scaled[rows] @ scaled.T  # NumPy halves the work if these are all rows
 
 
 def _change_to_eta(gradient: Array, hessian: Array, rho: Array) -> None:

@@ -43,6 +43,10 @@ def _exact_nodes(rows: Rows) -> Nodes:
     return Nodes(Share.of(x.T).logit[..., None], log_weight[:, None], rows.counts)
 
 
+def _total(groups: list[Nodes], parameters: Parameters) -> float:
+    return sum(nodes.log_likelihood(parameters) for nodes in groups)
+
+
 class _Objective:
     """The log-likelihood at search points, as `maximise` takes it."""
 
@@ -50,13 +54,13 @@ class _Objective:
         self._rows = rows
         self._dim = rows.centres.shape[1]
         if rows.widths is None:
-            self._nodes = _exact_nodes(rows)
+            self._nodes = [_exact_nodes(rows)]
         else:
             self._nodes = _rounded.nodes_in_boxes(Parameters.at(start, self._dim), rows)
 
     def value(self, point: Array) -> float:
         try:
-            return self._nodes.log_likelihood(Parameters.at(point, self._dim))
+            return _total(self._nodes, Parameters.at(point, self._dim))
         except ValueError:  # no distribution has these parameters
             return -math.inf
 
@@ -72,7 +76,7 @@ class _Objective:
             return False
         parameters = Parameters.at(point, self._dim)
         fresh = _rounded.nodes_in_boxes(parameters, self._rows)
-        matters = abs(fresh.log_likelihood(parameters) - before) > _SAME
+        matters = abs(_total(fresh, parameters) - before) > _SAME
         if matters:
             self._nodes = fresh
         return matters

@@ -84,13 +84,15 @@ class _ScoreBoxes:
         self._low = np.take_along_axis(low.T, self._order, axis=1)
         self._high = np.take_along_axis(high.T, self._order, axis=1)
         self._width = np.take_along_axis(width.T, self._order, axis=1)
+        # Such a box takes the midpoint rule on every side, so that one node is enough.
+        self.is_point = (self._width < _NARROW).all(axis=1)
 
     def pieces(self, boxes: Indices, count: int) -> list[Indices]:
         """Groups of these boxes that are small enough to sample with so many nodes each."""
         dim = len(self._rho)
         values_a_box = max(count, dim) * dim  # its nodes, or its own factor L
         needed = 1 + len(boxes) * values_a_box // VALUES_AT_A_TIME
-        return np.array_split(boxes, min(len(boxes), needed))
+        return np.array_split(boxes, min(len(boxes), needed)) if len(boxes) else []
 
     def sample(self, boxes: Indices, count: int, seed: int) -> tuple[Array, Array]:
         """Scores by box, node and component; and log weights, which sum to a box's probability."""
@@ -119,23 +121,24 @@ class _ScoreBoxes:
         return np.take_along_axis(sorted_scores, np.argsort(order)[:, None], axis=2), log_weight
 
 
-def nodes_in_boxes(parameters: Parameters, rows: Rows) -> Nodes:
-    """Nodes that give the likelihood of rounded rows, at parameters near these.
+def nodes_in_boxes(parameters: Parameters, rows: Rows) -> list[Nodes]:
+    """Groups of nodes that give the likelihood of rounded rows, at parameters near these.
 
     This is importance sampling: a node's c is its GHK weight, over its density at these parameters.
     """
-    size, dim = rows.centres.shape
+    size = len(rows.counts)
     power_of_two = 2 ** round(math.log2(_ALL_NODES / size))  # as Sobol's points need
     count = int(np.clip(power_of_two, _FEWEST_NODES, _MOST_NODES))
     boxes = _ScoreBoxes(parameters, rows)
     quantiles = Quantiles(parameters.betas)
-    nodes = Nodes(np.empty((dim, size, count)), np.empty((size, count)), rows.counts)
-    for part in boxes.pieces(np.arange(size), count):
-        scores, log_weight = boxes.sample(part, count, _SEARCH_SEED)
-        logits = quantiles.log_odds(scores).transpose(2, 0, 1)
-        nodes.logits[:, part] = logits
-        nodes.log_weight[part] = log_weight - parameters.log_density(logits)
-    return nodes
+    groups = []
+    for chosen, per_box in (boxes.is_point, 1), (~boxes.is_point, count):
+        for part in boxes.pieces(np.flatnonzero(chosen), per_box):
+            scores, log_weight = boxes.sample(part, per_box, _SEARCH_SEED)
+            logits = np.ascontiguousarray(quantiles.log_odds(scores).transpose(2, 0, 1))
+            log_weight -= parameters.log_density(logits)
+            groups.append(Nodes(logits, log_weight, rows.counts[part]))
+    return groups
 
 
 def log_likelihood_of_boxes(parameters: Parameters, rows: Rows) -> tuple[float, float]:
@@ -143,7 +146,11 @@ def log_likelihood_of_boxes(parameters: Parameters, rows: Rows) -> tuple[float, 
     boxes = _ScoreBoxes(parameters, rows)
     rules = len(_CHECK_SEEDS)
     log_masses = np.empty((rules, len(rows.counts)))
-    unsettled = np.arange(len(rows.counts))
+    for part in boxes.pieces(np.flatnonzero(boxes.is_point), 1):
+        _, log_weight = boxes.sample(part, 1, _SEARCH_SEED)
+        log_masses[:, part] = log_weight[:, 0]
+    errors = np.zeros(len(rows.counts))
+    unsettled = np.flatnonzero(~boxes.is_point)
     count = _FEWEST_NODES
     while len(unsettled) and count <= _MOST_NODES:
         for part in boxes.pieces(unsettled, count):
