@@ -17,8 +17,8 @@ from mvbeta import BivariateBeta, MultivariateBeta, bivariate_logpdf, compare, f
 
 
 def _data(name: str, columns: tuple[int, ...]) -> np.ndarray:
-    return np.loadtxt(
-        ROOT / f"examples/data/{name}.csv", delimiter=",", skiprows=1, usecols=columns
+    return np.genfromtxt(
+        ROOT / f"examples/data/{name}.csv", delimiter=",", skip_header=1, usecols=columns
     )
 
 
@@ -93,6 +93,30 @@ def _time(call: Callable[[], object]) -> str:
     return f"{race(call, rounds=1)[0]:.2g} s"
 
 
+def _with_ties_and_zeros() -> list[list[str]]:
+    """Comparisons of real proportions, and single fits whose boxes reach an edge."""
+    college = _data("college", (0, 1)) / 100
+    tasks = {
+        f"`compare` of {label}": partial(compare, data, nan_policy="omit")
+        for label, data in {
+            "4208 polls": _data("polls", (0, 1)) / 100,
+            "1519 budgets": _data("budgets", (0, 1)),
+            "776 colleges": college[college.max(axis=1) <= 1],
+            "674 students' attendance": _data("attendance", (0, 1)) / 100,
+            "420 districts": _data("districts", (0, 1)) / 100,
+        }.items()
+    }
+    piled = BivariateBeta([0.1, 0.05, 0.05, 0.2]).rvs(200, 0)
+    tasks["fit to 200 draws of (0.1, 0.05, 0.05, 0.2)"] = partial(BivariateBeta.fit, piled)
+    rng = np.random.default_rng(0)
+    wide = families.GaussianCopula([(2, 5)] * 24, 0.3 + 0.7 * np.eye(24)).rvs(1000, rng)
+    wide[rng.random(wide.shape) < 0.01] = 0
+    label = "`GaussianCopula` fit to 1000 rows of 24 columns, with 1% zeros"
+    tasks[label] = partial(families.GaussianCopula.fit, wide)
+    with contextlib.redirect_stdout(None), warnings.catch_warnings(action="ignore"):
+        return [[label, _time(task)] for label, task in tasks.items()]
+
+
 def fits() -> Iterator[str]:
     """Moments, likelihoods and correlation matrices."""
     moments = np.array([0.5738, 0.4647, 0.0151, 0.0170, 0.0035])
@@ -122,9 +146,7 @@ def fits() -> Iterator[str]:
     college = _data("college", (0, 1)) / 100
     rounded = partial(BivariateBeta.fit, college[college.max(axis=1) <= 1], resolution=0.01)
     rows.append(["776 colleges with `resolution=0.01`", _time(rounded)])
-    with contextlib.redirect_stdout(None):
-        ranking = _time(partial(compare, _data("polls", (0, 1)) / 100))
-    rows.append(["`compare` of 4208 polls, as rounded data", ranking])
+    rows += _with_ties_and_zeros()
     for dim in (16, 50, 100):
         loading, lag = np.linspace(0.4, 0.65, dim), abs(np.subtract.outer(range(dim), range(dim)))
         for name, corr in (
@@ -137,7 +159,7 @@ def fits() -> Iterator[str]:
     yield (
         "The rows for `from_correlation` are for `MultivariateBeta`. In AR(1), components i and j "
         "have the correlation 0.4^|i - j|. With one factor, it is the product of two loadings "
-        "from 0.4 to 0.65. SLSQP is SciPy's general optimiser, and the colleges and polls are in "
+        "from 0.4 to 0.65. SLSQP is SciPy's general optimiser, and the real data are in "
         "`examples/data`."
     )
     yield table(["task", "cost"], rows)

@@ -292,8 +292,9 @@ def compare(
     fitters = [family._fitter() for family in chosen]
     entrants = [fitter._replace(maximise=race.enter(fitter.maximise)) for fitter in fitters]
     entrants.sort(key=lambda fitter: _TURNS.get(fitter.name, 0))
-    # A rough fit is finished later, by when the caller may have changed the data.
-    methods, sample = with_heaps(heaps, entrants, copy.deepcopy(sample))
+    # A rough fit is finished later, by when the caller may have changed these arrays.
+    sample, resolution = copy.deepcopy((sample, resolution))
+    methods, sample = with_heaps(heaps, entrants, sample)
     attempts = fit_each(methods, sample, resolution)
     race.end()
     found = {method.name: attempt for method, attempt in zip(methods, attempts, strict=True)}

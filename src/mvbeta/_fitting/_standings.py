@@ -16,7 +16,7 @@ def entry(attempt: Attempt) -> tuple[Any, str]:
     if attempt.failed:
         return None, str(attempt.outcome)
     if attempt.is_rough:
-        return attempt, ""
+        return (attempt, "") if math.isfinite(attempt.outcome.loglik) else entry(attempt.again())
     fit = attempt.outcome
     if not math.isfinite(fit.loglik):
         return None, f"its log-likelihood is {fit.loglik}"

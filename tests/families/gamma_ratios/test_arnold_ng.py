@@ -64,3 +64,24 @@ def test_the_ridge_of_arnold_ng_is_drawn_where_it_is_infinite():
     for shape in (0.3, 0.5):
         d = ArnoldNg([shape, shape, 2, 2, shape])
         assert bool(d._traits().ridges) == np.isinf(d.pdf(0.25, 0.75)) == (shape < 1 / 3)
+
+
+@pytest.mark.filterwarnings("ignore:accuracy is not assured here:mvbeta.AccuracyWarning")
+@pytest.mark.parametrize("alpha", [[0.002, 0.5, 3, 2, 4], [2, 0.003, 1, 2, 4], [1, 2, 2, 1, 0.004]])
+def test_the_density_where_a_share_underflows(alpha):
+    for x, y in ((0.2, 0.5), (0.6, 0.39)):
+        expected = arnold_ng_by_quadrature(alpha, x, y)
+        assert ArnoldNg(alpha).pdf(x, y) == pytest.approx(expected, rel=1e-8, abs=0)
+    exchanged = ArnoldNg(np.array(alpha)[[1, 0, 3, 2, 4]]).logpdf(0.6, 0.7)
+    assert ArnoldNg(alpha).logpdf(0.7, 0.6) == pytest.approx(exchanged, abs=1e-9)
+
+
+def test_a_fit_whose_shapes_vanish_reaches_its_limit():
+    """Without G1 and G2, the pair is (G3, G4) / (G3 + G4 + G5), which is a Dirichlet's."""
+    data = mvbeta.BivariateBeta([0, 2, 3, 4]).rvs(60, 3)
+    limit = mvbeta.BivariateBeta.fit(data)
+    assert limit.at_boundary == ("a11",)
+    with pytest.warns(mvbeta.AccuracyWarning):
+        fit = ArnoldNg.fit(data)
+    assert not fit.converged
+    assert fit.loglik == pytest.approx(limit.loglik, abs=1e-3)

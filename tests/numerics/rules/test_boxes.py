@@ -61,3 +61,13 @@ def test_light_boxes_keep_their_digits():
     assert OlkinLiu(1, 1, 1).cdf([1e-12, 0.5], lower_limit=[0, 0]) == pytest.approx(
         float(truth), rel=1e-7, abs=0
     )
+
+
+def test_a_steep_edge_deepens_its_rule_without_shortening_its_step():
+    power, low, width = 0.1, np.array([[0, 0.4]]), np.array([[0.01, 0.1]])
+    boxes = Boxes(low, width, [])
+    with np.errstate(all="ignore"):
+        logs, doubtful, _ = boxes.refine(lambda at: (power - 1) * np.log(at.x.value), 1e-6)
+    assert not doubtful.any()
+    assert_allclose(np.exp(logs), 0.1 * 0.01**power / power, rtol=1e-7)
+    assert len(boxes.nodes.owner) < 70
