@@ -28,7 +28,7 @@ _PERT_WEIGHT = 4  # of the mode, against 1 for each bound
 _FAR_OFF = 0.2  # in standard deviations; published figures are rounded by less than this
 _WAYS = (
     "give two or more of mean, std, mode and quantiles; or an interval; or events and trials; or a "
-    "mode and bounds"
+    "mode alone, for the PERT distribution"
 )
 
 
@@ -49,6 +49,8 @@ class _Bounds(NamedTuple):
             hint = ""
             if self == (0, 1) and value > 1:
                 hint = "; divide percentages by 100, or give bounds"
+            elif value in self:
+                hint = "; if it was rounded to that, give it as half of the last digit further in"
             raise ValueError(
                 f"{name} must lie between the bounds {self.low:g} and {self.high:g}, got "
                 f"{value:.12g}{hint}"
@@ -229,7 +231,10 @@ def beta_from(
 
     if events is not None or trials is not None:
         if conditions:
-            raise TypeError("events and trials fix both shapes, so they take no other condition")
+            raise TypeError(
+                "events and trials go with each other and with no other condition; for a mean m in "
+                "n trials, give events=m * n"
+            )
         beta = _of_counts(events, trials)
     elif len(conditions) > 2:
         beta = _of_many(conditions, ends)

@@ -115,6 +115,7 @@ def test_covariates_can_move_the_other_parameters():
         ({"age": [np.inf, *AGE[1:]]}, ValueError, "'age' is infinite in row 0"),
         ({"age": ["old", *AGE[1:]]}, TypeError, "all numbers or all text"),
         ({"day": np.arange(60).astype("M8[D]")}, TypeError, "'day' has the type"),
+        ("age + region", TypeError, "not a name or a formula"),
         (AGE[1:], ValueError, "each of the 60 rows of data, but they have 59"),
         (np.ones((60, 2, 2)), ValueError, r"shape \(n, p\)"),
     ],
@@ -122,3 +123,8 @@ def test_covariates_can_move_the_other_parameters():
 def test_refusals(covariates, kind, words):
     with pytest.raises(kind, match=words):
         regress(DATA, covariates)
+
+
+def test_numbers_that_were_read_as_text_warn():
+    with pytest.warns(UserWarning, match="9 of them are numbers, unlike 'n/a'"):
+        regress(DATA, {"dose": [*map(str, range(9)), "n/a"] * 6})

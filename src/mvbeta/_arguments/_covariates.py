@@ -1,6 +1,7 @@
 """Covariates from the forms in which they arrive, and the columns of a design that they become."""
 
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -10,9 +11,12 @@ from numpy.typing import NDArray
 from mvbeta._arguments import _labels, _tables
 from mvbeta._arguments._labels import Labels, is_a
 from mvbeta._arguments._tables import REAL_KINDS, Table
+from mvbeta._errors import warn
 from mvbeta._types import Array, Indices, Mask
 
 _INTERCEPTS = "intercept", "(intercept)", "const"  # as formulas, R and statsmodels call theirs
+_NUMERAL = re.compile(r"\s*[-+]?[\d,]*\.?\d+%?\s*")
+_MOST_CODES = 5  # so many numerals may well be the codes of groups
 
 
 class Term(NamedTuple):
@@ -103,6 +107,19 @@ def _declared_levels(column: Any) -> list[Any] | None:
     return None
 
 
+def _warn_of_numerals(name: str, levels: set[str]) -> None:
+    """One stray word makes text of a file's whole column of numbers."""
+    numerals = {level for level in levels if _NUMERAL.fullmatch(level)}
+    if len(numerals) > _MOST_CODES:
+        words = f", unlike {min(levels - numerals)!r}" if levels - numerals else ""
+        warn(
+            f"covariate {name!r} is text, so each of its {len(levels)} values is a level of its "
+            f"own; but {len(numerals)} of them are numbers{words}. Convert it to numbers, or to a "
+            "categorical type",
+            UserWarning,
+        )
+
+
 def _covariate(name: str, column: Any) -> Covariate:
     levels = _declared_levels(column)
     if isinstance(column, list | tuple):  # NumPy would make text of numbers that are beside text
@@ -125,6 +142,8 @@ def _covariate(name: str, column: Any) -> Covariate:
         kinds = " and ".join(sorted({type(item).__name__ for item in present}))
         raise TypeError(f"covariate {name!r} must be all numbers or all text, but it holds {kinds}")
     texts = np.array([None if item is None else _level(item) for item in items], dtype=object)
+    if levels is None:
+        _warn_of_numerals(name, set(texts.tolist()) - {None})
     return Covariate(name, texts, [_level(level) for level in levels or ()])
 
 
@@ -155,6 +174,11 @@ def _is_intercept(covariate: Covariate) -> bool:
 
 def read(given: Any, width: int | None = None) -> Covariates:
     """From an array, a frame, a mapping of columns, or the design that a formula has made."""
+    if isinstance(given, str):
+        raise TypeError(
+            f"covariates takes columns, not a name or a formula; got {given!r}. For a formula, "
+            "pass the design that formulaic or patsy makes of it"
+        )
     columns, labels = ([], None) if given is None else _columns_of(given, width)
     if (spec := getattr(given, "model_spec", None)) and labels is None:  # formulaic's
         labels = list(spec.column_names)
@@ -235,7 +259,11 @@ def for_terms(given: Any, terms: Sequence[Term]) -> tuple[list[Covariate], int]:
     fit_has_names = names != [f"covariate {j}" for j in range(len(names))]
     if new.named and fit_has_names:
         missing = next(name for name in names if name not in by_name)
-        raise ValueError(f"covariates lack the column {missing!r}, which the fit has")
+        raise ValueError(
+            f"covariates lack the column {missing!r}, which the fit has. If that came from a "
+            "formula, make the new rows with its model_spec.get_model_matrix, or with patsy's "
+            "build_design_matrices"
+        )
     if len(new.columns) != len(terms):
         raise ValueError(
             f"covariates must have a column for each of {', '.join(names)}, and none for the "

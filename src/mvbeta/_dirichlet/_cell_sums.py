@@ -178,6 +178,8 @@ class CellSums(Distribution):
         >>> print(f"{BivariateBeta([160.5, 12.5, 6.5, 22.5]).prob_greater(margin=0.01):.3f}")
         0.826
         """
+        if isinstance(i, float):
+            raise TypeError(f"i is a component; for a margin, write prob_greater(margin={i})")
         first = self._bits[:, _values.as_component(i, self.dim, self._names)]
         second = self._bits[:, _values.as_component(j, self.dim, self._names)]
         a10 = float(self._alpha[first > second].sum())
