@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mvbeta._numerics import Precision, Unbounded, climb, maximise
+from mvbeta._numerics import Precision, Unbounded, chase, climb, maximise
 
 
 def unbounded(values, size):
@@ -41,3 +41,12 @@ def test_poisson_rates_of_which_one_is_zero():
     assert_allclose(found.point, [3, 0], rtol=1e-5)
     assert_allclose(found.cov, [[1, np.nan], [np.nan, np.nan]], rtol=1e-4)
     assert_allclose(found.edge_slope, [np.nan, -2])
+
+
+def test_a_chase_leaves_a_boundary_from_which_the_value_rises():
+    def value(point):
+        return -10 * ((point - [2, 3]) ** 2).sum()
+
+    start = np.array([0.0, 3.0])
+    assert chase(value, start, None, [0], rival=-1).value > -1
+    assert chase(value, start, None, [0], rival=5).value == pytest.approx(0, abs=0.2)

@@ -71,3 +71,13 @@ def test_a_steep_edge_deepens_its_rule_without_shortening_its_step():
     assert not doubtful.any()
     assert_allclose(np.exp(logs), 0.1 * 0.01**power / power, rtol=1e-7)
     assert len(boxes.nodes.owner) < 70
+
+
+def test_a_corner_where_the_density_depends_on_the_direction():
+    """Over a square of side h at the origin, (x + y)^-1.5 integrates to 4 (2 - sqrt 2) sqrt h."""
+    boxes = Boxes(np.zeros((1, 2)), np.full((1, 2), 0.01), [])
+    with np.errstate(all="ignore"):
+        logs, doubtful, _ = boxes.refine(lambda at: -1.5 * np.log(at.x.value + at.y.value), 1e-6)
+    assert not doubtful.any()
+    assert_allclose(np.exp(logs), 0.4 * (2 - np.sqrt(2)), rtol=1e-7)
+    assert len(boxes.nodes.owner) < 500

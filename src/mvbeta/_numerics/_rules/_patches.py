@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from mvbeta._numerics._points import Points, Share
-from mvbeta._types import Array, Indices
+from mvbeta._types import Array, Indices, Mask
 
 # The places of the forms in a point.
 EDGES = 0, 1, 2, 3  # x, 1 - x, y and 1 - y
@@ -98,13 +98,32 @@ def _strips(polygon: Polygon, form: int) -> Iterator[list[list[Array]]]:
         yield [[_between(a, b, form, level) for a, b in spanning[:2]] for level in (lower, upper)]
 
 
+def _at_corner(vertices: Array) -> Mask:
+    """Which vertices are corners of the square."""
+    return np.asarray((vertices[..., list(EDGES)] == 0).sum(axis=-1) == 2)
+
+
+def _fan(polygon: Polygon, place: int) -> list[list[list[Array]]]:
+    """A polygon as triangles that share one vertex, in which each has its side of no length.
+
+    Near a corner of the square, a density is a power of the distance times a function of the
+    direction. In these patches, each of the two has a coordinate of its own.
+    """
+    apex, *others = polygon[place:] + polygon[:place]
+    return [[[apex, apex], [a, b]] for a, b in pairwise(others)]
+
+
 def _patches_of_box(vertices: Array, lines: Indices) -> list[list[list[Array]]]:
-    """The patches of a box that meets one diagonal or both."""
+    """The patches of a box that meets a diagonal, or a corner of the square."""
     polygons = [list(vertices)]
     for line in lines:
         halves = [_clipped(polygon, line, sign) for polygon in polygons for sign in (-1, 1)]
         polygons = [half for half in halves if half]
-    return [patch for polygon in polygons for patch in _strips(polygon, lines[0])]
+    patches: list[list[list[Array]]] = []
+    for polygon in polygons:
+        corners = np.flatnonzero(_at_corner(np.array(polygon)))
+        patches += _fan(polygon, corners[0]) if len(corners) == 1 else _strips(polygon, lines[0])
+    return patches
 
 
 def cut_into_patches(low: Array, width: Array, lines: Sequence[int]) -> tuple[Array, Indices]:
@@ -115,7 +134,7 @@ def cut_into_patches(low: Array, width: Array, lines: Sequence[int]) -> tuple[Ar
     vertices = _vertices(low, width)
     from_lines = vertices[..., list(lines)]
     meets = (from_lines.min(axis=1) <= 0) & (from_lines.max(axis=1) >= 0)  # by box and line
-    is_cut = meets.any(axis=1)
+    is_cut = meets.any(axis=1) | (_at_corner(vertices).sum(axis=1) == 1)
 
     patches = list(vertices[~is_cut][:, _BOX_AS_PATCH])
     boxes = np.flatnonzero(~is_cut).tolist()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvbeta._numerics._solvers._climb import Peak, Remembered, Slopes, Tolerance, climb
+from mvbeta._numerics._solvers._climb import Peak, Remembered, Slopes, Step, Tolerance, climb
 from mvbeta._numerics._solvers._curvature import (
     flattest_direction,
     inverse_if_definite,
@@ -28,6 +28,7 @@ _ADAPTATIONS = 6  # climbs, each on a likelihood that was refined where the last
 _FAR = 100.0  # a rough climb that grows by more was drawn to a flaw of its likelihood
 _NEAR_ENOUGH = 1e-2  # a rough climb's last step promises less than this...
 _SHARE_OF_LAG = 1 / 40  # ...or than this share of what it lacks to reach a rival
+_GROWING = 0.5  # a move of a log that shows a parameter to be leaving 0
 
 
 class Optimum(NamedTuple):
@@ -69,6 +70,13 @@ def _covariance(point: Array, hessian: Array) -> Array:
 
 def _probe(point: Array) -> float:
     return float(_PROBE * min(1, point[point > 0].min()))
+
+
+def _released(point: Array, index: int) -> Array:
+    """The point, with one parameter moved off 0."""
+    inside = point.copy()
+    inside[index] = _RELEASED * _probe(point)
+    return inside
 
 
 class _Search:
@@ -151,8 +159,7 @@ class _Search:
             rising = np.flatnonzero(edge_slope > 0)
             if not len(rising):
                 return self.checked(peak, edge_slope)
-            point = peak.point.copy()
-            point[rising[0]] = _RELEASED * _probe(peak.point)
+            point = _released(peak.point, rising[0])
             may_vanish.remove(rising[0])  # so that the loop ends
 
 
@@ -162,6 +169,13 @@ class _Chase(InLogs):
     def __init__(self, search: _Search, rival: float) -> None:
         super().__init__(search.value, search.slopes, search.may_vanish)
         self._rival = rival
+
+    def step(self, point: Array, gradient: Array, hessian: Array) -> Step:
+        step = super().step(point, gradient, hessian)
+        # In its log, a parameter that is leaving 0 promises far less than it may gain.
+        if any(step.move[i] > _GROWING for i in self._may_vanish):
+            return step._replace(gain=max(step.gain, self._rival - self.value(point)))
+        return step
 
     def tolerance(self, point: Array) -> Tolerance:
         lag = self._rival - self.value(point)
@@ -179,8 +193,13 @@ def chase(
     """A point whose value is above `rival`, or else a rough maximum."""
     search = _Search(value, slopes, may_vanish)
     point = start
-    if -np.inf < search.value(start) < rival:
-        point = climb(_Chase(search, rival), start).point
+    while -np.inf < search.value(point) < rival:
+        point = climb(_Chase(search, rival), point).point
+        rising = np.flatnonzero(search.edge_slopes(point) > 0)
+        if not len(rising):
+            break
+        point = _released(point, rising[0])
+        search.may_vanish = [i for i in search.may_vanish if i != rising[0]]  # so the loop ends
     return Optimum.unchecked(point, search.value(point))
 
 
