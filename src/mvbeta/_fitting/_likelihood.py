@@ -235,7 +235,7 @@ class Likelihood:
     def _rough_optimum(
         self,
         density: Density,
-        climb: Callable[[Array], Optimum],
+        climb: Callable[..., Optimum],
         start: Array,
         restarts: Callable[[Optimum], Iterable[Array]],
     ) -> Optimum:
@@ -252,24 +252,26 @@ class Likelihood:
                 self._use_nodes(self._boxes)
             return float(self.counts @ logs), changed
 
-        def climb_and_refine(point: Array) -> Optimum:
-            found = climb(point)
+        def climb_and_refine(point: Array, earlier: float) -> Optimum:
+            found = climb(point, earlier=earlier)
+            if found.value < earlier and not point.all():  # as in a full fit, it is given up
+                return found
             for _ in range(_ROUGH_CLIMBS if self._boxes else 0):
                 if not -math.inf < found.value < rival:
                     break
                 before, changed = refined(found.point)
                 if not changed:
                     break
-                found = climb(found.point)
+                found = climb(found.point, earlier=earlier)
                 if found.value < before + _NO_GAIN:
                     break
             return found
 
-        best = climb_and_refine(start)
+        best = climb_and_refine(start, -math.inf)
         if not best.value < rival:
             return best
         for point in restarts(best._replace(converged=bool(best.point.max() < _RUNAWAY))):
-            found = climb_and_refine(point)
+            found = climb_and_refine(point, best.value)
             if found.value > best.value:
                 best = found
             if best.value >= rival:

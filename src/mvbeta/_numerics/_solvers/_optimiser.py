@@ -29,6 +29,7 @@ _FAR = 100.0  # a rough climb that grows by more was drawn to a flaw of its like
 _NEAR_ENOUGH = 1e-2  # a rough climb's last step promises less than this...
 _SHARE_OF_LAG = 1 / 40  # ...or than this share of what it lacks to reach a rival
 _GROWING = 0.5  # a move of a log that shows a parameter to be leaving 0
+_REACH = 2.0  # such a parameter is taken to gain at most its slope over this distance
 
 
 class Optimum(NamedTuple):
@@ -173,8 +174,9 @@ class _Chase(InLogs):
     def step(self, point: Array, gradient: Array, hessian: Array) -> Step:
         step = super().step(point, gradient, hessian)
         # In its log, a parameter that is leaving 0 promises far less than it may gain.
-        if any(step.move[i] > _GROWING for i in self._may_vanish):
-            return step._replace(gain=max(step.gain, self._rival - self.value(point)))
+        lag = self._rival - self.value(point)
+        if ((step.move > _GROWING) & (_REACH * gradient > lag * point)).any():
+            return step._replace(gain=max(step.gain, lag))
         return step
 
     def tolerance(self, point: Array) -> Tolerance:
@@ -189,13 +191,20 @@ def chase(
     slopes: Callable[[Array], Slopes] | None,
     may_vanish: Sequence[int],
     rival: float,
+    earlier: float = -np.inf,
 ) -> Optimum:
-    """A point whose value is above `rival`, or else a rough maximum."""
+    """A point whose value is above `rival`, or else a rough maximum.
+
+    As in `maximise`, a climb that ends below an `earlier` one does not leave its boundary.
+    """
     search = _Search(value, slopes, may_vanish)
     point = start
     while -np.inf < search.value(point) < rival:
         point = climb(_Chase(search, rival), point).point
-        rising = np.flatnonzero(search.edge_slopes(point) > 0)
+        lag = rival - search.value(point)
+        if lag <= 0 or search.value(point) < earlier:
+            break
+        rising = np.flatnonzero(_REACH * search.edge_slopes(point) > lag)
         if not len(rising):
             break
         point = _released(point, rising[0])
