@@ -171,7 +171,7 @@ def test_it_pickles_whole(family):
 def test_a_group_that_is_all_zeros_warns():
     data, _ = simulated(60)
     data[:5, 0] = 0
-    with pytest.warns(AccuracyWarning, match="if all the rows of a group are 0 or 1"):
+    with pytest.warns(AccuracyWarning, match="If all the rows of a group are there"):
         Plackett.regress(data.round(2), {"g": ["b"] * 5 + ["a"] * 55}, resolution=0.01)
 
 

@@ -161,8 +161,9 @@ class Likelihood(Problem):
     def _checked(peak: Peak, doubts: Sequence[bool]) -> Peak:
         if any(doubts) and peak.converged:
             warn(
-                "accuracy is not assured: the probability of some boxes did not converge, as "
-                "happens if all the rows of a group are 0 or 1, whose coefficient is then infinite"
+                "accuracy is not assured: the probability of some boxes did not converge. The "
+                "usual cause is rows at 0 or 1 whose fitted shape is below 0.02. If all the rows "
+                "of a group are there, its coefficient is infinite"
             )
         return peak
 
