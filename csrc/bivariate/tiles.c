@@ -26,7 +26,7 @@
 /* What a tile costs with a lattice: in points of the lattice, and of the series. */
 #define LATTICE_PRICE 55
 #define SERIES_PRICE 110
-#define HEAVY_TOTAL 64.0
+#define HEAVY_TOTAL 64.0 /* below it, a failure at the mean is usually a diagonal there */
 #define FEWEST_HEAVY 600 /* in place of MVB_FEWEST_TILED */
 #define MAX_TILES 1536   /* 4.4 MB, and 1.2 MB more for each thread */
 
