@@ -53,9 +53,10 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-# The only rule that compiles: every environment installs this wheel.
+# The only rule that compiles: every environment installs this wheel. setuptools would pack into it
+# whatever an older build has left in build/lib.
 $(VENV)/installed: $(SOURCES) | $(BIN)/python
-	rm -rf $(VENV)/wheel
+	rm -rf $(VENV)/wheel build/lib.*
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir $(VENV)/wheel .
 	$(BIN)/python -m pip install --quiet --no-deps --force-reinstall "$(WHEEL)"
 	$(BIN)/python -m pip install --quiet "$(WHEEL)"
