@@ -22,7 +22,11 @@ from mvbeta._numerics._solvers._climb import (
     climb,
 )
 from mvbeta._numerics._solvers._curvature import inverse_if_definite, newton_step
-from mvbeta._numerics._solvers._differences import central_differences, first_differences
+from mvbeta._numerics._solvers._differences import (
+    Derivatives,
+    central_differences,
+    first_differences,
+)
 from mvbeta._numerics._solvers._in_logs import dirichlet_slopes
 from mvbeta._numerics._solvers._optimiser import Optimum, approach, chase, maximise
 from mvbeta._numerics._solvers._roots import RootTolerance, find_roots

@@ -13,20 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from mvbeta._numerics import Points, Share, log_sums
+from mvbeta._numerics import Derivatives, Points, Share, log_sums
 from mvbeta._types import Array, Indices, Model
 
 MEANS, CONCENTRATIONS, DEPENDENCE = slice(0, 2), slice(2, -1), -1
 _STEP = 1e-6  # of differences of a gradient; their error is about 1e-10
 _ALIKE = 2.0**-40  # log odds that are nearer are one coordinate but for rounding
-
-
-class Derivatives(NamedTuple):
-    """Log-likelihoods, with their gradients and Hessians."""
-
-    value: Array
-    gradient: Array
-    hessian: Array
 
 
 class Coordinates(NamedTuple):
@@ -43,6 +35,12 @@ class Nodes:
     def __init__(self, points: Points, owner: Indices, log_weight: Array | None = None) -> None:
         self.points, self.owner = points, owner
         self._log_weight = log_weight
+
+    @classmethod
+    def at_rows(cls, rows: Array) -> "Nodes":
+        """Those of exact rows, each of which is its own node."""
+        x, y = np.ascontiguousarray(rows.T)
+        return cls(Points.of(Share.of(x), Share.of(y)), np.arange(len(rows)))
 
     @cached_property
     def coordinates(self) -> list[Coordinates]:
@@ -77,6 +75,12 @@ class Nodes:
         gradient = (average @ g.T).T
         second = (average @ (h + outer(g)).reshape(-1, len(logs)).T).T.reshape(len(g), len(g), -1)
         return Derivatives(value, gradient, second - outer(gradient))
+
+
+def beta_shapes(log_odds: Array, log_total: Array) -> tuple[Array, Array]:
+    """The shapes a and b, from the log odds of the mean and the log of a + b."""
+    mean, total = Share.from_logit(log_odds), np.exp(log_total)
+    return total * mean.value, total * mean.rest
 
 
 def outer(g: Array) -> Array:
@@ -118,6 +122,4 @@ class Link(ABC):
 
     def shapes(self, eta: Array) -> tuple[Array, Array]:
         """The first and the second shapes of both marginals."""
-        total = np.exp(eta[CONCENTRATIONS])
-        means = Share.from_logit(eta[MEANS])
-        return total * means.value, total * means.rest
+        return beta_shapes(eta[MEANS], eta[CONCENTRATIONS])

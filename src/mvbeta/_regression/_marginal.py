@@ -6,21 +6,16 @@ The two predictors of a beta are the log odds of its mean m, and the log of t = 
 import numpy as np
 import scipy
 
-from mvbeta._numerics import UNDERFLOWING, Share, central_differences
-from mvbeta._regression._link import Coordinates, Derivatives
+from mvbeta._numerics import UNDERFLOWING, Derivatives, Share, central_differences
+from mvbeta._regression._link import Coordinates, beta_shapes
 from mvbeta._types import Array
 
 _STEP = 1e-3  # of the differences, in units that change a score by about 1
 
 
-def _shapes(eta: Array) -> tuple[Array, Array]:
-    mean, total = Share.from_logit(eta[0]), np.exp(eta[1])
-    return total * mean.value, total * mean.rest
-
-
 def log_density(eta: Array, at: Coordinates) -> Array:
     """The log of x^(a - 1) (1 - x)^(b - 1) / B(a, b)."""
-    a, b = _shapes(eta)
+    a, b = beta_shapes(*eta)
     powers = (a - 1)[at.owner] * np.log(at.x.value) + (b - 1)[at.owner] * np.log(at.x.rest)
     return np.asarray(powers - scipy.special.betaln(a, b)[at.owner])
 
@@ -35,7 +30,7 @@ def log_density_derivatives(eta: Array, at: Coordinates) -> Derivatives:
 
     The three lines of the Hessian are for the mean twice, for both predictors, and for t twice.
     """
-    shapes = np.array(_shapes(eta))
+    shapes = np.array(beta_shapes(*eta))
     sizes = np.vstack([shapes, shapes.sum(axis=0)])
     a, b, t = sizes[:, at.owner]
     psi_a, psi_b, psi_t = scipy.special.digamma(sizes)[:, at.owner]
@@ -71,13 +66,13 @@ def normal_scores(a: Array, b: Array, x: Share) -> Array:
 
 def scores(eta: Array, at: Coordinates) -> Array:
     """The normal scores of the coordinates."""
-    a, b = _shapes(eta)
+    a, b = beta_shapes(*eta)
     return normal_scores(a[at.owner], b[at.owner], at.x)
 
 
 def score_derivatives(eta: Array, at: Coordinates) -> Derivatives:
     """By differences, since the incomplete beta function has no formula for those in its shapes."""
-    a, b = _shapes(eta)
+    a, b = beta_shapes(*eta)
     spread = 1 / np.sqrt(1 + a * b / (a + b))  # about that of the log odds, but at most 1
     unit = np.array([spread, np.ones_like(spread)])
 

@@ -15,7 +15,7 @@ from mvbeta._arguments import _covariates, _values
 from mvbeta._arguments._covariates import Term
 from mvbeta._fitting import _misfits, _summaries
 from mvbeta._fitting._maxima import LikelihoodFit, MaximumFit
-from mvbeta._numerics import Points, Share, counted
+from mvbeta._numerics import Share, counted
 from mvbeta._regression._design import INTERCEPT, Design, column_names
 from mvbeta._regression._link import CONCENTRATIONS, DEPENDENCE, MEANS, Link, Nodes
 from mvbeta._regression._marginal import normal_scores
@@ -160,9 +160,7 @@ class RegressionFit(MaximumFit[D]):
         return np.array([design[:, list(part)] @ own for part, own in parts])
 
     def _log_density_of_rows(self, rows: Array) -> Array:
-        x, y = np.ascontiguousarray(rows.T)
-        nodes = Nodes(Points.of(Share.of(x), Share.of(y)), np.arange(len(rows)))
-        return self._link.log_density(self._predictors(), nodes)
+        return self._link.log_density(self._predictors(), Nodes.at_rows(rows))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> Interval:
         """Wald intervals of the coefficients, adjusted as those of least squares are.

@@ -51,8 +51,7 @@ class _Piece:
         self.part, self.counts = part, rows.counts[part]
         self._boxes = None
         if rows.widths is None:
-            x, y = np.ascontiguousarray(rows.centres[part].T)
-            self.nodes = Nodes(Points.of(Share.of(x), Share.of(y)), np.arange(len(x)))
+            self.nodes = Nodes.at_rows(rows.centres[part])
         else:
             own = Rows(rows.centres[part], rows.widths[part], self.counts, rows.scale)
             below, above = own.reach

@@ -17,7 +17,7 @@ from mvbeta._types import Array
 
 _AGREEING = [0, 3]  # the places of a11 and a00, whose cells vanish on x + y = 1
 _DIFFERING = [1, 2]  # those of a10 and a01, whose cells vanish on x = y
-_CORRELATING = np.array([1.0, -1.0, -1.0, 1.0])  # raises the correlation and keeps the marginals
+CORRELATING = np.array([1.0, -1.0, -1.0, 1.0])  # raises the correlation and keeps the marginals
 
 _NEARLY = 0.99  # of the largest possible variance or covariance, so that the first start is proper
 _LEAST_PART = 20  # no weight starts below the total divided by this...
@@ -50,8 +50,8 @@ def _correlation_starts(optimum: Optimum, may_vanish: Sequence[int]) -> Iterator
     alpha = np.maximum(optimum.point, _LEAST_RATIO * optimum.point.max())
     if not optimum.converged:
         alpha *= min(1, _RESTART_TOTAL / alpha.sum())
-    lowest = alpha - alpha[_AGREEING].min() * _CORRELATING
-    highest = alpha + alpha[_DIFFERING].min() * _CORRELATING
+    lowest = alpha - alpha[_AGREEING].min() * CORRELATING
+    highest = alpha + alpha[_DIFFERING].min() * CORRELATING
     for end in lowest, highest:
         is_allowed = all(i in may_vanish for i in np.flatnonzero(end == 0))
         is_new = not np.array_equal(end > 0, optimum.point > 0)

@@ -11,11 +11,10 @@ import numpy as np
 import scipy
 
 from mvbeta._dirichlet import _density
-from mvbeta._numerics import Share
-from mvbeta._regression._link import Derivatives, Link, Nodes, outer, slopes_of
+from mvbeta._dirichlet._fits._by_likelihood import CORRELATING
+from mvbeta._numerics import Derivatives, Share
+from mvbeta._regression._link import Link, Nodes, outer, slopes_of
 from mvbeta._types import Array, Model
-
-_CORRELATING = np.array([1.0, -1.0, -1.0, 1.0])  # the powers of the cells in the odds ratio
 
 
 def _corner(u: Share, v: Share, odds_ratio: Array) -> Array:
@@ -57,7 +56,7 @@ def _jacobian(eta: Array) -> Array:
     x, y = Share.from_logit(eta[0]), Share.from_logit(eta[1])
     in_x = x.value * x.rest * np.array([r10 + r00, r11 + r01, -(r10 + r00), -(r11 + r01)])
     in_y = y.value * y.rest * np.array([r01 + r00, -(r01 + r00), r11 + r10, -(r11 + r10)])
-    in_odds_ratio = _CORRELATING[:, None] / r.sum(axis=0)
+    in_odds_ratio = CORRELATING[:, None] / r.sum(axis=0)
     return np.array([r * in_x, r * in_y, np.ones_like(r), r * in_odds_ratio])
 
 
@@ -105,6 +104,6 @@ class TableLink(Link):
     def predictors(self, dist: Any) -> Array:
         a11, a10, a01, a00 = alpha = dist.alpha
         with np.errstate(divide="ignore"):
-            dependence = _CORRELATING @ np.log(alpha)
+            dependence = CORRELATING @ np.log(alpha)
         odds = (a11 + a10) / (a01 + a00), (a11 + a01) / (a10 + a00)
         return np.array([*np.log(odds), np.log(alpha.sum()), dependence])

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from mvbeta._numerics import Share
+from mvbeta._numerics import Derivatives, Share
 from mvbeta._regression import _marginal
-from mvbeta._regression._link import DEPENDENCE, Derivatives, Link, Nodes, outer, slopes_of
+from mvbeta._regression._link import DEPENDENCE, Link, Nodes, outer, slopes_of
 from mvbeta._types import Array, Model
 
 _OF_MARGINAL = [0, 2], [1, 3]  # the predictors of x, and of y
